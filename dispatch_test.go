@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 // Each change would give a wrong result, or an error, under the plan from before it.

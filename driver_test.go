@@ -13,7 +13,7 @@ import (
 	"github.com/lib/pq"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func TestDSNForms(t *testing.T) {

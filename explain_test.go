@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func explain(t *testing.T, q querier, query string, args ...any) string {

@@ -13,7 +13,7 @@ import (
 	"github.com/lib/pq"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 // A wire counts how often pq turns from writing to waiting for the server.

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 //go:embed testdata/results.txt

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 const threeSets = `SELECT RESULTDB a.id, b.id, r.stars FROM author a

@@ -12,7 +12,7 @@ import (
 	"github.com/lib/pq"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 // A switchboard connects to the server until it has a mock.

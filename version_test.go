@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 // These tests assert something else on each version of PostgreSQL. scripts/matrix runs them on all.

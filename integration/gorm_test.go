@@ -11,8 +11,8 @@ import (
 	"gorm.io/gorm"
 	"gorm.io/gorm/logger"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/sample"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 

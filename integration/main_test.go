@@ -11,7 +11,7 @@ import (
 
 	_ "github.com/resultdb-go/resultdb"
 	"github.com/resultdb-go/resultdb/internal/pgserver"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }

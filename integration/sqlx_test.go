@@ -7,8 +7,8 @@ import (
 
 	"github.com/jmoiron/sqlx"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/sample"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 

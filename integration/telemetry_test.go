@@ -21,8 +21,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/sample"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func observedConnector(t *testing.T, observe func(context.Context, resultdb.Report)) driver.Connector {

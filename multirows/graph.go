@@ -5,8 +5,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/resultdb-go/resultdb/internal/rejoin"
 	"github.com/resultdb-go/resultdb/internal/result"
+	"github.com/resultdb-go/resultdb/multirows/internal/rejoin"
 )
 
 // A graph is what Nest is to build, worked out from the types before a row is read.

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }

@@ -8,8 +8,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/resultdb-go/resultdb/internal/rejoin"
 	"github.com/resultdb-go/resultdb/internal/result"
+	"github.com/resultdb-go/resultdb/multirows/internal/rejoin"
 )
 
 // PostJoin yields the rows of the flat query, rebuilt from the result of SELECT

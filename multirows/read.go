@@ -7,8 +7,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/resultdb-go/resultdb/internal/rejoin"
 	"github.com/resultdb-go/resultdb/internal/result"
+	"github.com/resultdb-go/resultdb/multirows/internal/rejoin"
 )
 
 var errNilRows = errors.New("multirows: rows is nil: check the error from Query first")

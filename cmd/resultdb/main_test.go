@@ -10,8 +10,8 @@ import (
 
 	"github.com/lib/pq"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/sample"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 // asProgram has the test binary run main, for the tests that need a process.

@@ -6,10 +6,10 @@ import (
 	"os"
 	"testing"
 
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
-	"github.com/resultdb-go/resultdb/internal/query/querytest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/querytest"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }

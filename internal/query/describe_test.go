@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	_ "github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 

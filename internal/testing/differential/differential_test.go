@@ -14,8 +14,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/resultdb-go/resultdb"
-	"github.com/resultdb-go/resultdb/internal/pgtest"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func TestMain(m *testing.M) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
-	"github.com/resultdb-go/resultdb/internal/query/querytest"
+	"github.com/resultdb-go/resultdb/internal/testing/querytest"
 	"github.com/resultdb-go/resultdb/rewrite"
 )
 

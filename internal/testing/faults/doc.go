@@ -4,7 +4,7 @@
 //
 // The soak test and the fuzzers run on request:
 //
-//	go test ./internal/faults -run Soak -soak 3m -v
-//	go test ./internal/faults -run '^$' -fuzz FuzzStatement -fuzzminimizetime 10x
-//	go test ./internal/faults -run '^$' -fuzz FuzzIdentifier -fuzzminimizetime 10x
+//	go test ./internal/testing/faults -run Soak -soak 3m -v
+//	go test ./internal/testing/faults -run '^$' -fuzz FuzzStatement -fuzzminimizetime 10x
+//	go test ./internal/testing/faults -run '^$' -fuzz FuzzIdentifier -fuzzminimizetime 10x
 package faults

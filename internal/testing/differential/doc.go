@@ -4,5 +4,5 @@
 //
 // The seed is fixed. For a longer run on other queries:
 //
-//	go test ./internal/differential -v -timeout 1h -rapid.checks 20000 -rapid.seed 0
+//	go test ./internal/testing/differential -v -timeout 1h -rapid.checks 20000 -rapid.seed 0
 package differential
