@@ -168,7 +168,7 @@ func (c *call) carefully(callers bool) (driver.Rows, error) {
 // worthPreparing reports whether the plan should stay on the server.
 func (c *call) worthPreparing() bool {
 	q := c.analysis.Query
-	return c.conn.prepare && c.repeated && !q.Timely && len(c.args) < math.MaxUint16
+	return c.conn.prepare && c.repeated && !q.HasClockLiteral && len(c.args) < math.MaxUint16
 }
 
 // send runs SQL that has no guard.

@@ -55,7 +55,7 @@ func (w *writer) narrow(o *optional, target query.RelSet, conds []*query.Cond) b
 //	(A ⟕ B) where p(B)  =  (A where ∃ B with p, or p(NULL) and ∄ B) ⟕ (B where p)
 func (w *writer) filterApart(b *block, cond *query.Cond) bool {
 	i := slices.IndexFunc(b.optional, func(o *optional) bool { return cond.Rels.Within(o.all()) })
-	if i < 0 || cond.Rels.Empty() || cond.Once {
+	if i < 0 || cond.Rels.Empty() || cond.Unrepeatable {
 		return false
 	}
 	o := b.optional[i]

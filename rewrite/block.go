@@ -107,7 +107,7 @@ func (w *writer) reads(rel int) query.RelSet { return w.Relations[rel].Source.Re
 // onlyTestsExistence reports whether an inner join adds a lateral relation that nothing else reads.
 func (w *writer) onlyTestsExistence(j *query.Join) bool {
 	rel := j.Right.Rel
-	if j.Right.Kind != query.Leaf || w.reads(rel).Empty() || !w.reads(rel).Within(j.Left.Rels) || !w.Relations[rel].FirmlyEmpty {
+	if j.Right.Kind != query.Leaf || w.reads(rel).Empty() || !w.reads(rel).Within(j.Left.Rels) || !w.Relations[rel].ExistenceRepeatable {
 		return false
 	}
 	return !slices.ContainsFunc(w.From.Conds(), func(c *query.Cond) bool { return c.Rels.Has(rel) }) &&
@@ -168,7 +168,7 @@ func (w *writer) addCond(b *block, cond *query.Cond) {
 	if w.filterApart(b, cond) {
 		return
 	}
-	if cond.Once {
+	if cond.Unrepeatable {
 		w.keepTogether(b, cond.Rels)
 	}
 	w.expose(b, cond.Rels)

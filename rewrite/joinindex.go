@@ -42,7 +42,7 @@ func (w *writer) indexJoin(fetched query.RelSet) {
 // lookupKey returns columns by which the rows of a relation can be found again, or nil.
 func (w *writer) lookupKey(rel int) []query.Attr {
 	r := w.Relations[rel]
-	if !r.Table || r.Once || w.CustomEquality {
+	if !r.Table || r.Unrepeatable || w.CustomEquality {
 		return nil
 	}
 	for _, names := range r.Unique {

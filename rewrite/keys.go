@@ -40,7 +40,7 @@ func (m *model) byKeys(table, rows flow, on []*query.Cond) float64 {
 // A row-level policy could lead the server to another.
 func (w *writer) searchable(a query.Attr) bool {
 	r := w.Relations[a.Rel]
-	return r.Table && !r.Partitioned && !r.Secured && !r.Once && w.Column(a).Indexed
+	return r.Table && !r.Partitioned && !r.Secured && !r.Unrepeatable && w.Column(a).Indexed
 }
 
 // joinsFurther reports whether a condition on rels has a subquery, which is a join to the server.

@@ -26,7 +26,7 @@ func materialized(w *writer) (obstacle string) {
 	flat, wide := w.Prefix+"flat", blankedKeyword.ReplaceAllString(w.Wide, "$1 ")
 	w.steps = append(w.steps, &step{name: flat + "(" + strings.Join(columns, ", ") + ")", shared: true, sql: wide})
 
-	multiplied := w.Erratic || slices.ContainsFunc(w.Sets, (*query.Set).ReturnsSet)
+	multiplied := w.HasVolatileExprs || slices.ContainsFunc(w.Sets, (*query.Set).ReturnsSet)
 	for _, set := range w.Sets {
 		in := input{from: []string{flat}, stored: true}
 		if set.Present >= 0 {

@@ -68,12 +68,12 @@ func (w *writer) aliases(rels query.RelSet) string {
 // unrepeatable returns the text of something in j that must not be evaluated twice, or nothing.
 func (w *writer) unrepeatable(j *query.Join) string {
 	for _, rel := range j.Rels.List() {
-		if w.Relations[rel].Once {
+		if w.Relations[rel].Unrepeatable {
 			return w.Relations[rel].Source.Text
 		}
 	}
 	for _, cond := range j.Conds() {
-		if cond.Once {
+		if cond.Unrepeatable {
 			return cond.Text
 		}
 	}

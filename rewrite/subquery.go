@@ -52,7 +52,7 @@ func (w *writer) subqueries(o *optional, above []unit, conds []*query.Cond, dept
 // the unit of its anchors, which then is not among the rest of those above.
 func (w *writer) units(o *optional, above []unit) (rest, own []unit, pending []*query.Cond) {
 	rest, pending = above, o.conds
-	dependent := o.lateral || slices.ContainsFunc(o.on, func(c *query.Cond) bool { return c.Once })
+	dependent := o.lateral || slices.ContainsFunc(o.on, func(c *query.Cond) bool { return c.Unrepeatable })
 	on := o.on
 	for _, rels := range connect(relsOf(o.parts), nil, o.together) {
 		var local []*query.Cond

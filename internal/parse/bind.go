@@ -110,7 +110,7 @@ func (b *binder) needFlat(sql, reason string) {
 // requireMovable ties the statement to its flat rows unless an expression can be evaluated elsewhere.
 func (b *binder) requireMovable(in span, t traits) {
 	if t.behaviour == catalog.Volatile {
-		b.q.Erratic = true
+		b.q.HasVolatileExprs = true
 		b.needFlat(b.text(in), "it is volatile")
 	}
 	b.needFlat(b.text(in), t.inexact)
@@ -144,7 +144,7 @@ func (b *binder) bindClauses() {
 	q.With = b.inlinable(with)
 	q.Distinct = len(stmt.GetDistinctClause()) > 0 && !hasDistinctOn(stmt)
 	q.Volatile = b.traitsSince(0).behaviour == catalog.Volatile || len(stmt.GetLockingClause()) > 0
-	q.Timely = slices.ContainsFunc(b.tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
+	q.HasClockLiteral = slices.ContainsFunc(b.tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
 
 	skips := slices.ContainsFunc(stmt.GetLockingClause(), func(n *pg.Node) bool {
 		return n.GetLockingClause().GetWaitPolicy() == pg.LockWaitPolicy_LockWaitSkip

@@ -26,7 +26,7 @@ func (b *binder) conds(clause span, tree *pg.Node) (conds []*query.Cond) {
 		if b.contains(part, "or") {
 			expr = query.Concat("(", expr, ")")
 		}
-		cond := &query.Cond{Expr: expr, Rels: expr.Relations(), Once: t.behaviour != catalog.Repeatable}
+		cond := &query.Cond{Expr: expr, Rels: expr.Relations(), Unrepeatable: t.behaviour != catalog.Repeatable}
 		each(leaves[i], func(*pg.SubLink) { cond.Subquery = true })
 		if t.inexact == "" {
 			cond.Rejects = b.rejects(leaves[i])

@@ -14,7 +14,7 @@ import (
 func (b *binder) constant(cond *query.Cond, e *pg.A_Expr) *query.Constant {
 	column, value := e.GetLexpr(), e.GetRexpr()
 	switch list := value.GetList().GetItems(); {
-	case len(cond.Refs) != 1 || cond.Once || qualifiedName(e.GetName()) != (catalog.Name{Name: "="}):
+	case len(cond.Refs) != 1 || cond.Unrepeatable || qualifiedName(e.GetName()) != (catalog.Name{Name: "="}):
 		return nil
 	case e.GetKind() == pg.A_Expr_Kind_AEXPR_IN && len(list) == 1:
 		value = list[0]

@@ -200,7 +200,7 @@ func (b *binder) filterBySetReturning() {
 		}
 		pieces, rels = append(pieces, ", ", o.Expr), rels.Union(o.Relations())
 		if rels.Len() > 1 {
-			b.q.Erratic = true
+			b.q.HasVolatileExprs = true
 			b.needFlat(o.text, "set-returning functions of several relations advance together")
 			return
 		}

@@ -62,7 +62,7 @@ func (b *binder) sortItem(node *pg.Node, in span) query.Item {
 	}
 	switch {
 	case t.returnsSet:
-		b.q.Erratic = true
+		b.q.HasVolatileExprs = true
 		b.needFlat(b.text(in), "it returns a set")
 	case t.aggregate:
 		b.needFlat(b.text(in), "it reads several of them")

@@ -26,7 +26,7 @@ type relation struct {
 // addRelation records an item of the top-level FROM clause, whose notes follow the first n.
 func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	index, e := len(b.relations), d.entry
-	r := &relation{Relation: &query.Relation{Alias: e.alias, FirmlyEmpty: d.firmlyEmpty}, span: b.layout[node], entry: e}
+	r := &relation{Relation: &query.Relation{Alias: e.alias, ExistenceRepeatable: d.existenceRepeatable}, span: b.layout[node], entry: e}
 	if e.alias == "" {
 		r.Alias = "unnamed_subquery" // as PostgreSQL calls it
 		for n := 1; slices.ContainsFunc(b.relations, func(other *relation) bool { return other.Alias == r.Alias }); n++ {
@@ -160,8 +160,8 @@ func (b *binder) bindFrom() {
 	for _, r := range b.relations {
 		source, t := b.expr(r.span)
 		r.Source = query.Concat(source, r.added)
-		r.Once = t.behaviour != catalog.Repeatable
-		r.FirmlyEmpty = r.FirmlyEmpty || !r.Once
+		r.Unrepeatable = t.behaviour != catalog.Repeatable
+		r.ExistenceRepeatable = r.ExistenceRepeatable || !r.Unrepeatable
 		if len(source.Refs) > 0 {
 			b.requireMovable(r.span, t)
 			r.Unique = nil // those hold within one evaluation

@@ -14,8 +14,8 @@ import (
 type derived struct {
 	*entry
 	behaviour catalog.Behaviour
-	// firmlyEmpty is set if it is empty either always or never, whichever rows it picks.
-	firmlyEmpty bool
+	// existenceRepeatable is set if it is empty either always or never, whichever rows it picks.
+	existenceRepeatable bool
 	// scope is that of a plain SELECT, and origins has the column of it that each output repeats, or nil.
 	scope   *scope
 	origins []*column
@@ -58,7 +58,7 @@ func (b *binder) subquery(stmt *pg.SelectStmt, outer *scope) derived {
 	}
 	b.walk(stmt.GetLimitCount(), outer)
 	b.walk(stmt.GetLimitOffset(), outer)
-	d.firmlyEmpty = b.traitsSince(notes).behaviour == catalog.Repeatable
+	d.existenceRepeatable = b.traitsSince(notes).behaviour == catalog.Repeatable
 
 	location := location(stmt)
 	if stmt.GetLimitCount() != nil || stmt.GetLimitOffset() != nil || hasDistinctOn(stmt) {
@@ -66,7 +66,7 @@ func (b *binder) subquery(stmt *pg.SelectStmt, outer *scope) derived {
 	}
 	if len(stmt.GetLockingClause()) > 0 {
 		b.note(location, traits{behaviour: catalog.Volatile})
-		d.firmlyEmpty = false
+		d.existenceRepeatable = false
 	}
 	d.behaviour = b.traitsSince(notes).behaviour
 	return d

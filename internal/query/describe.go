@@ -23,7 +23,7 @@ func (q *Query) Description() *result.Description {
 	switch {
 	case q.Cut != "" && !d.hasSpine():
 		d.obstruct(q.Cut + " drops flat rows that the sets do not show: move it into a subquery in FROM")
-	case q.Erratic:
+	case q.HasVolatileExprs:
 		d.obstruct("an item or a condition differs from one flat row to the next: compute it in a subquery in FROM")
 	}
 	d.FlatObstacle = d.flatObstacle()
@@ -90,7 +90,7 @@ func (d describer) join(j *Join) *result.Join {
 		}
 		return &result.Join{Kind: result.Leaf, Set: d.q.SetOf(j.Rel)}
 	}
-	node := &result.Join{Kind: []result.JoinKind{Inner: result.Inner, Left: result.Left, Full: result.Full}[j.Kind], Left: d.join(j.Left)}
+	node := &result.Join{Kind: j.Kind, Left: d.join(j.Left)}
 	conds := j.On
 	if j.Right != nil {
 		node.Right = d.join(j.Right)

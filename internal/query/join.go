@@ -1,19 +1,18 @@
 package query
 
-// JoinKind tells what a node of the join tree is.
-type JoinKind int
+import "github.com/resultdb-go/resultdb/internal/result"
 
-// The kinds of node. A RIGHT JOIN is a Left with its sides swapped.
+// The kinds of node, as a result's description has them. A RIGHT JOIN is a Left with its sides swapped.
 const (
-	Leaf JoinKind = iota
-	Inner
-	Left
-	Full
+	Leaf  = result.Leaf
+	Inner = result.Inner
+	Left  = result.Left
+	Full  = result.Full
 )
 
 // A Join is a node of the FROM clause.
 type Join struct {
-	Kind        JoinKind
+	Kind        result.JoinKind
 	Rel         int   // of a Leaf
 	Left, Right *Join // Right is nil at the root of a query with one relation
 	On          []*Cond
@@ -24,7 +23,7 @@ type Join struct {
 func NewLeaf(rel int) *Join { return &Join{Kind: Leaf, Rel: rel, Rels: RelSet{}.With(rel)} }
 
 // NewJoin returns a join of two nodes.
-func NewJoin(kind JoinKind, left, right *Join, on []*Cond) *Join {
+func NewJoin(kind result.JoinKind, left, right *Join, on []*Cond) *Join {
 	return &Join{Kind: kind, Left: left, Right: right, On: on, Rels: left.Rels.Union(right.Rels)}
 }
 
@@ -64,8 +63,8 @@ type Cond struct {
 	Rels RelSet
 	// Rejects holds relations whose padding cannot satisfy the condition.
 	Rejects RelSet
-	// Once is set if the condition may come out otherwise when evaluated again.
-	Once bool
+	// Unrepeatable is set if the condition may come out otherwise when evaluated again.
+	Unrepeatable bool
 	// Subquery is set if the condition has one.
 	Subquery bool
 	// Equal is set if the condition is just column = column.

@@ -42,14 +42,14 @@ type Query struct {
 	// Cut, unless empty, names a clause that drops some of the joined rows.
 	Cut      string
 	Distinct bool
-	// Erratic is set if an item or a condition may differ between flat rows that agree on all it reads.
-	Erratic bool
+	// HasVolatileExprs is set if an item or a condition may differ between flat rows that agree on all it reads.
+	HasVolatileExprs bool
 	// CustomEquality is set if = may have been redefined for built-in types.
 	CustomEquality bool
 	// Volatile is set if running the statement may have effects.
 	Volatile bool
-	// Timely is set if a constant such as 'today' is fixed when the server reads it.
-	Timely bool
+	// HasClockLiteral is set if a constant such as 'today' is fixed when the server reads it.
+	HasClockLiteral bool
 
 	// Prefix starts no name that the statement uses.
 	Prefix string
@@ -95,10 +95,11 @@ type Relation struct {
 	Partitioned bool
 	// Secured is set for a table with row-level security.
 	Secured bool
-	// Once is set if the relation may give other rows when read again.
-	Once bool
-	// FirmlyEmpty is set if at least it is empty either always or never.
-	FirmlyEmpty bool
+	// Unrepeatable is set if the relation may give other rows when read again.
+	Unrepeatable bool
+	// ExistenceRepeatable is set if EXISTS gives the same answer each time, as it does
+	// for (SELECT … LIMIT 3) whichever rows that picks.
+	ExistenceRepeatable bool
 	// NeverEmpty is set for a lateral relation that has a row for any outer row.
 	NeverEmpty bool
 	// Padded is set if an outer join can pad it with NULLs.
