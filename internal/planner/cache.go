@@ -16,7 +16,7 @@ import (
 
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/lru"
-	"github.com/resultdb-go/resultdb/internal/parse"
+	"github.com/resultdb-go/resultdb/internal/syntax"
 )
 
 // The bounds of a Cache.
@@ -50,7 +50,7 @@ func (c *Cache) Statement(text string, class lex.Class) (*Statement, error) {
 	if s != nil {
 		return s, nil
 	}
-	if err := parse.Admit(text); err != nil {
+	if err := syntax.CheckText(text); err != nil {
 		return nil, err
 	}
 	s = &Statement{Text: text, Flat: class.Flat(text), Class: class, flights: &c.flights}

@@ -9,10 +9,11 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"github.com/resultdb-go/resultdb/internal/bind"
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
-	"github.com/resultdb-go/resultdb/internal/parse"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
 )
 
 // A Statement is a text with the keyword.
@@ -58,11 +59,11 @@ func (s *Statement) bind(k *knowledge) *Analysis {
 	if a := s.analyses[k]; a != nil {
 		return a
 	}
-	parsed, err := parse.Parse(s.Flat)
+	parsed, err := syntax.Parse(s.Flat)
 	if err != nil {
 		return nil // Analyse will say why
 	}
-	q, err := parsed.Bind(s.Class.Preserving, k.params, k.facts, &replayer{knowledge: k})
+	q, err := bind.Bind(parsed, s.Class.Preserving, k.params, k.facts, &replayer{knowledge: k})
 	if err != nil {
 		return nil
 	}
@@ -82,8 +83,8 @@ func (s *Statement) keep(a *Analysis) *Analysis {
 // result is current until that ends, and its State is the transaction's.
 func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis, err error) {
 	defer s.refusePanic(&err)
-	parsed, parseErr := parse.Parse(s.Flat)
-	if syntax := new(parse.SyntaxError); parseErr != nil && !errors.As(parseErr, &syntax) {
+	parsed, parseErr := syntax.Parse(s.Flat)
+	if invalid := new(syntax.Error); parseErr != nil && !errors.As(parseErr, &invalid) {
 		return nil, parseErr
 	}
 	k := &knowledge{}
@@ -101,7 +102,7 @@ func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis
 		return nil, err
 	}
 	k.tuner.pages = k.state.Pages
-	q, err := parsed.Bind(s.Class.Preserving, k.params, k.facts, recorder{k, ctx, conn})
+	q, err := bind.Bind(parsed, s.Class.Preserving, k.params, k.facts, recorder{k, ctx, conn})
 	if err != nil {
 		return nil, err
 	}

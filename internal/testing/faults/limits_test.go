@@ -15,8 +15,8 @@ import (
 
 	"github.com/resultdb-go/resultdb"
 	"github.com/resultdb-go/resultdb/internal/lex"
-	"github.com/resultdb-go/resultdb/internal/parse"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
 )
 
 // capped runs the calling test again in a process with caps on its memory and CPU
@@ -92,24 +92,24 @@ func TestBeyondEachLimit(t *testing.T) {
 		name, query string
 		limit       int
 	}{
-		{"size by one", ofSize(parse.MaxBytes + 1), parse.MaxBytes},
-		{"size by far", ofSize(8 * parse.MaxBytes), parse.MaxBytes},
-		{"tokens by one", withTokens(parse.MaxTokens + 1), parse.MaxTokens},
-		{"tokens by far", withTokens(4 * parse.MaxTokens), parse.MaxTokens},
-		{"depth by one", nested("", "a.id", "+1", parse.MaxDepth), parse.MaxDepth},
-		{"sum", nested("", "a.id", "+1", 4*many), parse.MaxDepth},
-		{"OPERATOR()", nested("", "a.id", " OPERATOR(+) 1", many), parse.MaxDepth},
-		{"casts", nested("", "a.id", "::int", many), parse.MaxDepth},
-		{"parentheses", nested("(", "a.id", ")", many), parse.MaxDepth},
-		{"open parentheses", nested("(", "a.id", "", 4*many), parse.MaxDepth},
-		{"subqueries", nested("(SELECT ", "1", ")", many), parse.MaxDepth},
-		{"CASE", nested("CASE WHEN true THEN ", "1", " END", many), parse.MaxDepth},
-		{"UNION", where("a.id IN (SELECT 1" + strings.Repeat(" UNION SELECT 1", many) + ")"), parse.MaxDepth},
-		{"JOIN", "SELECT RESULTDB a.name FROM a" + strings.Repeat(" CROSS JOIN b", many), parse.MaxDepth},
+		{"size by one", ofSize(syntax.MaxBytes + 1), syntax.MaxBytes},
+		{"size by far", ofSize(8 * syntax.MaxBytes), syntax.MaxBytes},
+		{"tokens by one", withTokens(syntax.MaxTokens + 1), syntax.MaxTokens},
+		{"tokens by far", withTokens(4 * syntax.MaxTokens), syntax.MaxTokens},
+		{"depth by one", nested("", "a.id", "+1", syntax.MaxDepth), syntax.MaxDepth},
+		{"sum", nested("", "a.id", "+1", 4*many), syntax.MaxDepth},
+		{"OPERATOR()", nested("", "a.id", " OPERATOR(+) 1", many), syntax.MaxDepth},
+		{"casts", nested("", "a.id", "::int", many), syntax.MaxDepth},
+		{"parentheses", nested("(", "a.id", ")", many), syntax.MaxDepth},
+		{"open parentheses", nested("(", "a.id", "", 4*many), syntax.MaxDepth},
+		{"subqueries", nested("(SELECT ", "1", ")", many), syntax.MaxDepth},
+		{"CASE", nested("CASE WHEN true THEN ", "1", " END", many), syntax.MaxDepth},
+		{"UNION", where("a.id IN (SELECT 1" + strings.Repeat(" UNION SELECT 1", many) + ")"), syntax.MaxDepth},
+		{"JOIN", "SELECT RESULTDB a.name FROM a" + strings.Repeat(" CROSS JOIN b", many), syntax.MaxDepth},
 		{"relations by one", withRelations(query.MaxRelations + 1), query.MaxRelations},
 		// The server would take long over these. It must not see them, or it would miss the table.
 		{"relations by far", strings.Replace(withRelations(many), "FROM a", "FROM missing a", 1), query.MaxRelations},
-		{"columns by one", withColumns(parse.MaxColumns + 1), parse.MaxColumns},
+		{"columns by one", withColumns(syntax.MaxColumns + 1), syntax.MaxColumns},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			_, err := read(context.Background(), db, test.query)
@@ -129,17 +129,17 @@ func TestJustInsideEachLimit(t *testing.T) {
 		return
 	}
 	db := open(t, "resultdb", dsn)
-	repeat := func(text string) string { return text + strings.Repeat(text, parse.MaxColumns-1) }
+	repeat := func(text string) string { return text + strings.Repeat(text, syntax.MaxColumns-1) }
 	wide := "a(" + repeat(", name")[2:] + "): " + repeat("|row a1")[1:]
 	type test struct{ name, query, want string }
 	tests := []test{
-		{"size", ofSize(parse.MaxBytes), oneRow},
+		{"size", ofSize(syntax.MaxBytes), oneRow},
 		{"prefixes", withPrefixes(300_000), oneRow},
-		{"tokens", withTokens(parse.MaxTokens), oneRow},
-		{"sum", nested("", "a.id", "+1", parse.MaxDepth-1), oneRow},
-		{"functions", nested("abs(", "a.id", ")", parse.MaxDepth-1), oneRow},
+		{"tokens", withTokens(syntax.MaxTokens), oneRow},
+		{"sum", nested("", "a.id", "+1", syntax.MaxDepth-1), oneRow},
+		{"functions", nested("abs(", "a.id", ")", syntax.MaxDepth-1), oneRow},
 		{"relations", withRelations(query.MaxRelations), oneRow},
-		{"columns", withColumns(parse.MaxColumns), wide},
+		{"columns", withColumns(syntax.MaxColumns), wide},
 	}
 	// These take the most stack for each level, and pass the depth at which the parser changes threads.
 	for depth := 1; depth < 100; depth += 1 + depth/4 {

@@ -1,32 +1,32 @@
-package parse
+package bind
 
 import (
 	"fmt"
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // A relation is an item of the top-level FROM clause.
 type relation struct {
 	*query.Relation
-	span
+	syntax.Span
 	entry *entry
 	// added is text that the item needs after its own.
 	added    string
 	volatile bool
-	// echoes is set if Correlation holds only while the outer relations are not padded.
-	echoes bool
+	// correlatedUnlessPadded is set if Correlation holds only while the outer relations are not padded.
+	correlatedUnlessPadded bool
 }
 
 // addRelation records an item of the top-level FROM clause, whose notes follow the first n.
 func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	index, e := len(b.relations), d.entry
-	r := &relation{Relation: &query.Relation{Alias: e.alias, ExistenceRepeatable: d.existenceRepeatable}, span: b.layout[node], entry: e}
+	r := &relation{Relation: &query.Relation{Alias: e.alias, ExistenceRepeatable: d.existenceRepeatable}, Span: b.layout[node], entry: e}
 	if e.alias == "" {
 		r.Alias = "unnamed_subquery" // as PostgreSQL calls it
 		for n := 1; slices.ContainsFunc(b.relations, func(other *relation) bool { return other.Alias == r.Alias }); n++ {
@@ -38,27 +38,27 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	b.relations, b.q.Relations = append(b.relations, r), append(b.q.Relations, r.Relation)
 	b.trees[node] = query.NewLeaf(index)
 	e.rels = query.RelSet{}.With(index)
-	opaque := e.opaque
-	if opaque {
+	incomplete := e.incomplete
+	if incomplete {
 		b.askColumns(r)
 	}
 
 	for _, c := range e.columns {
 		c.value = b.q.ColumnExpr(query.Attr{Rel: index, Name: c.Name})
 		if first := e.column(c.Name); first != c {
-			c.inexact = "a relation has two columns of one name"
-			first.inexact = c.inexact
+			c.immovable = "a relation has two columns of one name"
+			first.immovable = c.immovable
 		}
 		r.Columns = append(r.Columns, c.Column)
 	}
 	for _, c := range e.columns {
-		if c.fixed != nil && c.inexact == "" {
+		if c.fixed != nil && c.immovable == "" {
 			equation := query.Concat(c.value, " = ", c.fixed.sql)
 			b.q.Constants = append(b.q.Constants, query.Constant{Attr: c.value.Refs[0].Attr, Equation: equation, Integer: c.fixed.integer})
 		}
 	}
 	for _, key := range e.unique {
-		if !slices.ContainsFunc(key, func(c *column) bool { return c.inexact != "" }) {
+		if !slices.ContainsFunc(key, func(c *column) bool { return c.immovable != "" }) {
 			r.Unique = append(r.Unique, columnNames(key))
 		}
 	}
@@ -70,8 +70,8 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	if name != nil {
 		r.Name = name.GetRelname()
 	}
-	if name != nil && b.ctes[name] == nil {
-		table := b.facts.Tables[tableName(name)]
+	if name != nil && b.CTEs[name] == nil {
+		table := b.facts.Tables[syntax.TableName(name)]
 		r.Table, r.Partitioned, r.Secured = table.Stored && !table.Foreign, table.Partitioned, table.Secured
 		var primary []*column
 		for _, i := range table.Primary {
@@ -86,7 +86,7 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 		reads = append(reads, n.value.Refs...)
 	}
 	if reads != nil {
-		b.relateLateral(r, node, d, reads, opaque)
+		b.relateLateral(r, node, d, reads, incomplete)
 	}
 }
 
@@ -99,41 +99,32 @@ func columnNames(columns []*column) (names []string) {
 
 // askColumns has the server list the columns of a relation that the catalog leaves open.
 func (b *binder) askColumns(r *relation) {
-	from := b.replaced(b.clauses.from, []replacement{{r.span, b.text(r.span) + r.added}})
+	from := b.Replaced(b.Clauses.From, []syntax.Replacement{r.ReplacedBy(b.Text(r.Span) + r.added)})
 	if len(b.aliasedJoins()) > 0 { // one of them may hide it
-		if b.readsOuterRow(r.span) {
-			b.fail(errHidden(b.text(r.span)))
+		if b.readsOuterRow(r.Span) {
+			b.fail(errHidden(b.Text(r.Span)))
 			return
 		}
-		from = b.text(r.span) + r.added
+		from = b.Text(r.Span) + r.added
 	}
-	names := b.ask(lex.Ident(r.Alias)+".*", from)
-	r.entry.columns, r.entry.opaque = nil, false
+	names := b.askColumnNames(lex.Ident(r.Alias)+".*", from)
+	r.entry.columns, r.entry.incomplete = nil, false
 	for _, name := range names {
 		r.entry.columns = append(r.entry.columns, computed(name))
 	}
 }
 
-func (b *binder) readsOuterRow(in span) bool {
-	return slices.ContainsFunc(b.notes, func(n note) bool { return in.has(n.start) && len(n.value.Refs) > 0 })
+func (b *binder) readsOuterRow(in syntax.Span) bool {
+	return slices.ContainsFunc(b.notes, func(n note) bool { return in.Has(n.Start) && len(n.value.Refs) > 0 })
 }
 
 func (b *binder) aliasedJoins() (joins []*pg.JoinExpr) {
-	eachFromItem(b.tree.GetFromClause(), func(node *pg.Node) {
+	syntax.EachFromItem(b.Tree.GetFromClause(), func(node *pg.Node) {
 		if node.GetJoinExpr().GetAlias() != nil {
 			joins = append(joins, node.GetJoinExpr())
 		}
 	})
 	return joins
-}
-
-func eachFromItem(items []*pg.Node, visit func(*pg.Node)) {
-	for _, item := range items {
-		visit(item)
-		if j := item.GetJoinExpr(); j != nil {
-			eachFromItem([]*pg.Node{j.GetLarg(), j.GetRarg()}, visit)
-		}
-	}
 }
 
 func errHidden(text string) error {
@@ -158,12 +149,12 @@ func (b *binder) addJoin(node *pg.Node, using []*query.Cond) {
 // bindFrom builds the join tree with all its conditions.
 func (b *binder) bindFrom() {
 	for _, r := range b.relations {
-		source, t := b.expr(r.span)
+		source, t := b.expr(r.Span)
 		r.Source = query.Concat(source, r.added)
 		r.Unrepeatable = t.behaviour != catalog.Repeatable
 		r.ExistenceRepeatable = r.ExistenceRepeatable || !r.Unrepeatable
 		if len(source.Refs) > 0 {
-			b.requireMovable(r.span, t)
+			b.requireMovable(r.Span, t)
 			r.Unique = nil // those hold within one evaluation
 		}
 		r.volatile = t.behaviour == catalog.Volatile
@@ -173,12 +164,12 @@ func (b *binder) bindFrom() {
 			j.On = b.conds(b.layout[j.node], quals)
 			// A set's own filter could make it a LEFT JOIN, and so hide the flat query's error.
 			if j.Kind == query.Full && quals.GetAConst() == nil && !b.equatesSides(j.Join, quals) {
-				b.needFlat(b.text(b.layout[j.node]), "the server may refuse a FULL JOIN without an equality")
+				b.needFlat(b.Text(b.layout[j.node]), "the server may refuse a FULL JOIN without an equality")
 			}
 		}
 	}
 	var root *query.Join
-	for _, item := range b.tree.GetFromClause() {
+	for _, item := range b.Tree.GetFromClause() {
 		if root == nil {
 			root = b.trees[item]
 		} else {
@@ -188,13 +179,13 @@ func (b *binder) bindFrom() {
 	if root.Kind != query.Inner {
 		root = &query.Join{Kind: query.Inner, Left: root, Rels: root.Rels}
 	}
-	if where := b.tree.GetWhereClause(); where != nil {
-		root.On = append(root.On, b.conds(b.clauses.where, where)...)
+	if where := b.Tree.GetWhereClause(); where != nil {
+		root.On = append(root.On, b.conds(b.Clauses.Where, where)...)
 	}
 	b.q.From = root
 	b.q.SimplifyOuterJoins()
 	for _, r := range b.relations {
-		if r.echoes && r.Source.Relations().Overlaps(root.Padded()) {
+		if r.correlatedUnlessPadded && r.Source.Relations().Overlaps(root.Padded()) {
 			r.Correlation = nil
 		}
 	}
@@ -205,7 +196,7 @@ func (b *binder) bindFrom() {
 func (b *binder) findWitnesses() {
 	for _, r := range b.relations {
 		for _, c := range r.entry.columns {
-			if r.Padded && r.Witness == "" && c.NotNull && c.Readable && c.inexact == "" && c.Type.Family() != "" {
+			if r.Padded && r.Witness == "" && c.NotNull && c.Readable && c.immovable == "" && c.Type.Family() != "" {
 				r.Witness = c.Name
 			}
 		}
@@ -228,7 +219,7 @@ func (b *binder) findWitnesses() {
 func (b *binder) nameSets() {
 	for i, r := range b.relations {
 		if slices.ContainsFunc(b.relations[:i], func(other *relation) bool { return other.Alias == r.Alias }) {
-			b.fail(query.Refuse(fmt.Sprintf("two relations go by the name %q", r.Alias), b.text(r.span), "give each an alias of its own"))
+			b.fail(query.Refuse(fmt.Sprintf("two relations go by the name %q", r.Alias), b.Text(r.Span), "give each an alias of its own"))
 			return
 		}
 	}

@@ -1,13 +1,13 @@
-package parse
+package bind
 
 import (
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
-// A home is the query that has a CTE in its WITH clause, and the scope around that.
-type home struct {
+// A cteLevel is the query that has a CTE in its WITH clause, and the scope around that.
+type cteLevel struct {
 	level *pg.SelectStmt
 	outer *scope
 }
@@ -15,7 +15,7 @@ type home struct {
 // with binds the CTEs of a WITH clause, in whatever order they need each other.
 func (b *binder) with(with *pg.WithClause, outer *scope) {
 	for _, node := range with.GetCtes() {
-		b.cteHomes[node.GetCommonTableExpr()] = home{b.level, outer}
+		b.cteLevels[node.GetCommonTableExpr()] = cteLevel{b.level, outer}
 	}
 	for _, node := range with.GetCtes() {
 		b.cte(node.GetCommonTableExpr())
@@ -26,13 +26,13 @@ func (b *binder) cte(cte *pg.CommonTableExpr) derived {
 	if d, ok := b.results[cte]; ok {
 		return d
 	}
-	b.results[cte] = derived{entry: &entry{opaque: true}} // should it need itself too soon
+	b.results[cte] = derived{entry: &entry{incomplete: true}} // should it need itself too soon
 	var d derived
 	if stmt := cte.GetCtequery().GetSelectStmt(); stmt != nil {
 		b.recursing[stmt] = cte
-		d = b.subquery(stmt, b.cteHomes[cte].outer)
+		d = b.subquery(stmt, b.cteLevels[cte].outer)
 	} else {
-		d = b.returning(cteModification(cte))
+		d = b.returning(pg.ModificationOf(cte))
 		b.note(cte.GetLocation(), traits{behaviour: catalog.Volatile})
 	}
 	d.entry = b.cteEntry(cte, d.entry)
@@ -45,8 +45,8 @@ func (b *binder) cteEntry(cte *pg.CommonTableExpr, body *entry) *entry {
 	cycle := cte.GetCycleClause()
 	for _, name := range []string{cte.GetSearchClause().GetSearchSeqColumn(), cycle.GetCycleMarkColumn(), cycle.GetCyclePathColumn()} {
 		if name != "" {
-			c, home := computed(name), b.cteHomes[cte]
-			c.addedAt = &home
+			c, cteLevel := computed(name), b.cteLevels[cte]
+			c.addedAt = &cteLevel
 			e.columns = append(e.columns, c)
 		}
 	}
@@ -54,9 +54,9 @@ func (b *binder) cteEntry(cte *pg.CommonTableExpr, body *entry) *entry {
 }
 
 // returning returns the result of a data-modifying CTE, which cannot refer to the top-level relations.
-func (b *binder) returning(m modification) derived {
+func (b *binder) returning(m pg.Modification) derived {
 	if m == nil {
-		return derived{entry: &entry{opaque: true}, behaviour: catalog.Volatile}
+		return derived{entry: &entry{incomplete: true}, behaviour: catalog.Volatile}
 	}
 	b.depth++
 	defer func() { b.depth-- }()
@@ -68,7 +68,7 @@ func (b *binder) returning(m modification) derived {
 	case *pg.DeleteStmt:
 		from = append(from, m.GetUsingClause()...)
 	}
-	d := b.selectList(m.GetReturningList(), b.fromClause(from, nil))
+	d := b.selectList(pg.Returning(m), b.fromClause(from, nil))
 	for _, c := range d.columns {
 		c.NotNull = false
 	}
@@ -79,21 +79,21 @@ func (b *binder) returning(m modification) derived {
 // inlinable returns the text of the top-level CTEs, with each marked that the server would
 // expand in place. Since a plan may name it more than once, the server would otherwise
 // compute it in full: without the query's filters and indexes, and so perhaps into an error.
-func (b *binder) inlinable(with span) string {
-	if with.empty() {
+func (b *binder) inlinable(with syntax.Span) string {
+	if with.Empty() {
 		return ""
 	}
 	references := map[*pg.CommonTableExpr]int{}
-	for _, cte := range b.ctes {
+	for _, cte := range b.CTEs {
 		references[cte]++
 	}
-	var marks []replacement
-	for _, node := range b.tree.GetWithClause().GetCtes() {
+	var marks []syntax.Replacement
+	for _, node := range b.Tree.GetWithClause().GetCtes() {
 		cte := node.GetCommonTableExpr()
 		if references[cte] == 1 && cte.GetCtematerialized() == pg.CTEMaterialize_CTEMaterializeDefault && b.results[cte].behaviour != catalog.Volatile {
-			as := b.find(span{b.tokenAt(cte.GetLocation()), with.end}, "as")
-			marks = append(marks, replacement{span{as, as + 1}, b.tokens[as].Text + " NOT MATERIALIZED"})
+			as := b.Find(syntax.Between(b.TokenAt(cte.GetLocation()), with.End), "as")
+			marks = append(marks, syntax.Between(as, as+1).ReplacedBy(b.Tokens[as].Text+" NOT MATERIALIZED"))
 		}
 	}
-	return b.replaced(with, marks)
+	return b.Replaced(with, marks)
 }

@@ -1,34 +1,34 @@
-package parse
+package bind
 
 import (
 	"math"
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // conds returns the conditions that AND joins in a clause.
-func (b *binder) conds(clause span, tree *pg.Node) (conds []*query.Cond) {
-	leaves, parts := andLeaves(tree), b.conjuncts(clause)
+func (b *binder) conds(clause syntax.Span, tree *pg.Node) (conds []*query.Cond) {
+	leaves, parts := andLeaves(tree), b.Conjuncts(clause)
 	if len(leaves) != len(parts) {
-		leaves, parts = []*pg.Node{tree}, []span{clause}
+		leaves, parts = []*pg.Node{tree}, []syntax.Span{clause}
 	}
 	for i, part := range parts {
 		expr, t := b.expr(part)
 		b.requireMovable(part, t)
-		if pairs := b.rowEqualities(leaves[i]); pairs != nil && t.inexact == "" {
+		if pairs := b.rowEqualities(leaves[i]); pairs != nil && t.immovable == "" {
 			conds = append(conds, pairs...)
 			continue
 		}
-		if b.contains(part, "or") {
+		if b.Contains(part, "or") {
 			expr = query.Concat("(", expr, ")")
 		}
 		cond := &query.Cond{Expr: expr, Rels: expr.Relations(), Unrepeatable: t.behaviour != catalog.Repeatable}
-		each(leaves[i], func(*pg.SubLink) { cond.Subquery = true })
-		if t.inexact == "" {
+		pg.Each(leaves[i], func(*pg.SubLink) { cond.Subquery = true })
+		if t.immovable == "" {
 			cond.Rejects = b.rejects(leaves[i])
 			left, right := equated(leaves[i])
 			b.compare(cond, b.values[left.GetColumnRef()], b.values[right.GetColumnRef()])
@@ -70,7 +70,7 @@ func andLeaves(node *pg.Node) (leaves []*pg.Node) {
 
 // equated returns the two sides of node if it is an equation.
 func equated(node *pg.Node) (left, right *pg.Node) {
-	if e := node.GetAExpr(); e.GetKind() == pg.A_Expr_Kind_AEXPR_OP && qualifiedName(e.GetName()) == (catalog.Name{Name: "="}) {
+	if e := node.GetAExpr(); e.GetKind() == pg.A_Expr_Kind_AEXPR_OP && syntax.QualifiedName(e.GetName()) == (catalog.Name{Name: "="}) {
 		return e.GetLexpr(), e.GetRexpr()
 	}
 	return nil, nil
@@ -80,7 +80,7 @@ func equated(node *pg.Node) (left, right *pg.Node) {
 func (b *binder) equatesSides(j *query.Join, on *pg.Node) bool {
 	from := func(side *query.Join, value *pg.Node) bool {
 		var rels query.RelSet
-		each(value, func(ref *pg.ColumnRef) { rels = rels.Union(b.values[ref].Relations()) })
+		pg.Each(value, func(ref *pg.ColumnRef) { rels = rels.Union(b.values[ref].Relations()) })
 		return !rels.Empty() && rels.Within(side.Rels)
 	}
 	return slices.ContainsFunc(andLeaves(on), func(leaf *pg.Node) bool {
@@ -152,7 +152,7 @@ func (b *binder) rejects(node *pg.Node) query.RelSet {
 	case *pg.Node_AExpr:
 		switch n.AExpr.GetKind() {
 		case pg.A_Expr_Kind_AEXPR_IN, pg.A_Expr_Kind_AEXPR_OP_ANY, pg.A_Expr_Kind_AEXPR_LIKE, pg.A_Expr_Kind_AEXPR_ILIKE:
-			if b.strict(qualifiedName(n.AExpr.GetName()).Name) {
+			if b.strict(syntax.QualifiedName(n.AExpr.GetName()).Name) {
 				return b.nulls(n.AExpr.GetLexpr())
 			}
 		case pg.A_Expr_Kind_AEXPR_BETWEEN:
@@ -175,14 +175,14 @@ func (b *binder) nulls(node *pg.Node) (rels query.RelSet) {
 			return rels.With(attr.Rel)
 		}
 	case *pg.Node_TypeCast:
-		if isEverydayType(n.TypeCast.GetTypeName()) {
+		if isBuiltinScalar(n.TypeCast.GetTypeName()) {
 			operands = []*pg.Node{n.TypeCast.GetArg()}
 		}
 	case *pg.Node_AExpr:
 		e := n.AExpr
 		// A setting can turn = NULL into IS NULL.
 		againstNull := e.GetLexpr().GetAConst().GetIsnull() || e.GetRexpr().GetAConst().GetIsnull()
-		if e.GetKind() == pg.A_Expr_Kind_AEXPR_OP && b.strict(qualifiedName(e.GetName()).Name) && !againstNull {
+		if e.GetKind() == pg.A_Expr_Kind_AEXPR_OP && b.strict(syntax.QualifiedName(e.GetName()).Name) && !againstNull {
 			operands = []*pg.Node{e.GetLexpr(), e.GetRexpr()}
 		}
 	case *pg.Node_FuncCall:

@@ -1,6 +1,6 @@
 //go:build cgo
 
-package parse
+package pg
 
 // #include <stdint.h>
 // int resultdb_on_large_stack(uintptr_t job);

@@ -1,14 +1,14 @@
-package parse
+package bind
 
 import (
 	"fmt"
 	"slices"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // append adds a column to Wide, and returns its position.
@@ -27,17 +27,17 @@ func (b *binder) spell(a query.Attr) string {
 	for _, e := range b.top.entries {
 		for _, c := range e.columns {
 			named := func(other *column) bool { return other != c && other.Name == c.Name }
-			if attr, ok := c.value.Attr(); ok && attr == a && e.alias != "" && c.inexact == "" && !slices.ContainsFunc(e.columns, named) {
+			if attr, ok := c.value.Attr(); ok && attr == a && e.alias != "" && c.immovable == "" && !slices.ContainsFunc(e.columns, named) {
 				return lex.Ident(e.alias) + "." + lex.Ident(c.Name)
 			}
 		}
 	}
-	b.fail(errHidden(b.text(b.relations[a.Rel].span)))
+	b.fail(errHidden(b.Text(b.relations[a.Rel].Span)))
 	return ""
 }
 
-// spellOut has Wide list the columns of a star, if it would find fewer one level down.
-func (b *binder) spellOut(star *pg.ColumnRef, in span) {
+// expandStar has Wide list the columns of a star, if it would find fewer one level down.
+func (b *binder) expandStar(star *pg.ColumnRef, in syntax.Span) {
 	var columns []*column
 	for _, e := range b.top.starred(star) {
 		columns = append(columns, e.columns...)
@@ -53,7 +53,7 @@ func (b *binder) spellOut(star *pg.ColumnRef, in span) {
 			list = append(list, b.spell(c.value.Refs[0].Attr))
 		}
 	}
-	b.spelledOut = append(b.spelledOut, replacement{in, " " + strings.Join(list, ", ") + " "})
+	b.expandedStars = append(b.expandedStars, in.ReplacedBy(" "+strings.Join(list, ", ")+" "))
 }
 
 func (b *binder) visible(rel int) bool {
@@ -93,39 +93,39 @@ func (b *binder) describe() {
 		}
 	}
 	width := len(b.outputs) + len(b.appended)
-	if width > MaxColumns {
-		b.fail(query.Refuse(fmt.Sprintf("the sets need %d columns, and the limit is %d", width, MaxColumns),
-			b.text(b.clauses.list), "select fewer"))
+	if width > syntax.MaxColumns {
+		b.fail(query.Refuse(fmt.Sprintf("the sets need %d columns, and the limit is %d", width, syntax.MaxColumns),
+			b.Text(b.Clauses.List), "select fewer"))
 	}
 	if b.err != nil {
 		return
 	}
 
-	replacements := slices.Clone(b.spelledOut)
-	end := b.clauses.list.end
-	if len(replacements) == 0 || replacements[len(replacements)-1].end != end {
-		replacements = append(replacements, replacement{span{end - 1, end}, b.tokens[end-1].Text})
+	replacements := slices.Clone(b.expandedStars)
+	end := b.Clauses.List.End
+	if len(replacements) == 0 || replacements[len(replacements)-1].End != end {
+		replacements = append(replacements, syntax.Between(end-1, end).ReplacedBy(b.Tokens[end-1].Text))
 	}
 	last := &replacements[len(replacements)-1]
 	for i, sql := range b.appended {
-		last.text += fmt.Sprint(", ", sql, " AS ", q.Prefix, i+1) // under a name that ORDER BY cannot mean
+		last.Text += fmt.Sprint(", ", sql, " AS ", q.Prefix, i+1) // under a name that ORDER BY cannot mean
 	}
-	if b.tokens[end-1].End() == b.tokens[end].Start {
-		last.text += " "
+	if b.Tokens[end-1].End() == b.Tokens[end].Start {
+		last.Text += " "
 	}
 	if q.Distinct && !b.limited() { // the sets drop duplicates anyway, and an added column may have no equality
-		replacements = append(replacements, replacement{span{b.clauses.list.start, b.clauses.list.start + 1}, " "})
+		replacements = append(replacements, syntax.Between(b.Clauses.List.Start, b.Clauses.List.Start+1).ReplacedBy(" "))
 	}
 	for rel, r := range b.relations {
-		source := b.text(r.span) + r.added
+		source := b.Text(r.Span) + r.added
 		if slices.Contains(b.marked, rel) {
 			source = q.Marked(rel, source)
 		}
-		replacements = append(replacements, replacement{r.span, source})
+		replacements = append(replacements, r.ReplacedBy(source))
 	}
-	q.Wide = b.replaced(b.clauses.body, replacements)
+	q.Wide = b.Replaced(b.Clauses.Body, replacements)
 
-	q.Outputs, b.err = b.server.Describe(b.inert(q.Wide), width)
+	q.Outputs, b.err = b.server.Describe(b.describable(q.Wide), width)
 	if b.err != nil {
 		return
 	}

@@ -1,20 +1,20 @@
-package parse
+package bind
 
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // constant returns what a condition says, if it equates a column with a value that reads no relation.
 func (b *binder) constant(cond *query.Cond, e *pg.A_Expr) *query.Constant {
 	column, value := e.GetLexpr(), e.GetRexpr()
 	switch list := value.GetList().GetItems(); {
-	case len(cond.Refs) != 1 || cond.Unrepeatable || qualifiedName(e.GetName()) != (catalog.Name{Name: "="}):
+	case len(cond.Refs) != 1 || cond.Unrepeatable || syntax.QualifiedName(e.GetName()) != (catalog.Name{Name: "="}):
 		return nil
 	case e.GetKind() == pg.A_Expr_Kind_AEXPR_IN && len(list) == 1:
 		value = list[0]
@@ -42,8 +42,8 @@ func (b *binder) fixedBy(where *pg.Node, s *scope) map[*column]*fixed {
 	for _, leaf := range andLeaves(where) {
 		left, right := equated(leaf)
 		if c := s.local(left); c != nil && (right.GetParamRef() != nil || right.GetAConst() != nil) {
-			i := b.tokenAt(location(right))
-			if t := b.tokens[i]; t.Kind == lex.Param || t.Kind == lex.Number || t.Text[0] == '\'' && b.tokens[i+1].Kind != lex.String {
+			i := b.TokenAt(pg.Location(right))
+			if t := b.Tokens[i]; t.Kind == lex.Param || t.Kind == lex.Number || t.Text[0] == '\'' && b.Tokens[i+1].Kind != lex.String {
 				values[c] = &fixed{t.Text, b.isInteger(right)}
 			}
 		}

@@ -1,12 +1,12 @@
-package parse
+package bind
 
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // A scope holds the names that one level of a query can see.
@@ -20,8 +20,8 @@ type entry struct {
 	alias, schema string
 	columns       []*column
 	unique        [][]*column
-	// opaque is set if it may have more columns than we know of.
-	opaque bool
+	// incomplete is set if it may have more columns than we know of.
+	incomplete bool
 	// stored is set if it has system columns.
 	stored bool
 	// typed is set if its rows have a named type, as those of a table or view do.
@@ -43,9 +43,9 @@ type column struct {
 	// merged is set for a column that USING makes of two.
 	merged bool
 	// addedAt is set for a column of SEARCH or CYCLE, which a star includes only in the query that has the WITH.
-	addedAt *home
-	// inexact, unless empty, says why value cannot replace a reference to the column.
-	inexact string
+	addedAt *cteLevel
+	// immovable, unless empty, says why value cannot replace a reference to the column.
+	immovable string
 }
 
 func (e *entry) column(name string) *column {
@@ -61,10 +61,10 @@ func (e *entry) column(name string) *column {
 func (e *entry) renamed(alias *pg.Alias) *entry {
 	copied := *e
 	copied.columns, copied.unique = nil, nil
-	names := identifiers(alias.GetColnames())
+	names := syntax.Identifiers(alias.GetColnames())
 	for i := range max(len(e.columns), len(names)) {
 		c := column{Column: catalog.Column{Readable: true}}
-		if i < len(e.columns) && (!e.opaque || len(names) == 0) {
+		if i < len(e.columns) && (!e.incomplete || len(names) == 0) {
 			c = *e.columns[i]
 		}
 		if i < len(names) {
@@ -72,7 +72,7 @@ func (e *entry) renamed(alias *pg.Alias) *entry {
 		}
 		copied.columns = append(copied.columns, &c)
 	}
-	if e.opaque {
+	if e.incomplete {
 		copied.columns = slices.DeleteFunc(copied.columns, func(c *column) bool { return c.Name == "" })
 	}
 	for _, key := range e.unique {
@@ -89,7 +89,7 @@ func (e *entry) addKey(key, origins []*column) {
 	var columns []*column
 	for _, c := range key {
 		i := slices.Index(origins, c)
-		if i < 0 || c == nil || e.opaque {
+		if i < 0 || c == nil || e.incomplete {
 			return
 		}
 		columns = append(columns, e.columns[i])
@@ -103,20 +103,20 @@ type target struct {
 	// column is nil for a whole row, a system column, or a function called as if it were a column.
 	column *column
 	name   string // empty for a whole row
-	// doubtful is set if a column that we do not know of might be meant instead.
-	doubtful bool
+	// maybeShadowed is set if a column that we do not know of might be meant instead.
+	maybeShadowed bool
 }
 
 var systemColumns = []string{"tableoid", "ctid", "xmin", "xmax", "cmin", "cmax"}
 
-// resolve finds what a reference stands for. Its entry is nil if only an opaque entry can have it.
+// resolve finds what a reference stands for. Its entry is nil if only an incomplete entry can have it.
 func (s *scope) resolve(ref *pg.ColumnRef) target {
-	parts := identifiers(ref.GetFields())
+	parts := syntax.Identifiers(ref.GetFields())
 	name := parts[len(parts)-1]
 	if len(parts) == 1 {
 		return s.resolveBare(name)
 	}
-	table := qualifiedName(ref.GetFields()[:len(parts)-1])
+	table := syntax.QualifiedName(ref.GetFields()[:len(parts)-1])
 	e := s.find(table)
 	if e == nil {
 		return target{}
@@ -125,20 +125,20 @@ func (s *scope) resolve(ref *pg.ColumnRef) target {
 }
 
 func (s *scope) resolveBare(name string) target {
-	doubtful := false
+	maybeShadowed := false
 	for level := s; level != nil; level = level.outer {
 		for _, e := range level.entries {
 			if c := e.column(name); !e.qualifiedOnly && (c != nil || e.stored && slices.Contains(systemColumns, name)) {
-				return target{entry: e, column: c, name: name, doubtful: doubtful}
+				return target{entry: e, column: c, name: name, maybeShadowed: maybeShadowed}
 			}
 		}
-		doubtful = doubtful || level.opaque()
+		maybeShadowed = maybeShadowed || level.incomplete()
 	}
-	return target{entry: s.find(catalog.Name{Name: name}), doubtful: doubtful}
+	return target{entry: s.find(catalog.Name{Name: name}), maybeShadowed: maybeShadowed}
 }
 
-func (s *scope) opaque() bool {
-	return slices.ContainsFunc(s.entries, func(e *entry) bool { return e.opaque })
+func (s *scope) incomplete() bool {
+	return slices.ContainsFunc(s.entries, func(e *entry) bool { return e.incomplete })
 }
 
 // mayHave reports whether an entry is in scope. One that is unknown may be.
@@ -171,22 +171,10 @@ func (s *scope) starred(star *pg.ColumnRef) []*entry {
 
 // local returns the column of this level that node consists of, or nil.
 func (s *scope) local(node *pg.Node) *column {
-	if ref := node.GetColumnRef(); ref != nil && !isStar(ref.GetFields()) {
-		if t := s.resolve(ref); !t.doubtful && slices.Contains(s.entries, t.entry) {
+	if ref := node.GetColumnRef(); ref != nil && !syntax.IsStar(ref.GetFields()) {
+		if t := s.resolve(ref); !t.maybeShadowed && slices.Contains(s.entries, t.entry) {
 			return t.column
 		}
 	}
 	return nil
-}
-
-func isStar(fields []*pg.Node) bool {
-	return len(fields) > 0 && fields[len(fields)-1].GetAStar() != nil
-}
-
-// bareName returns the name that node consists of, or nothing.
-func bareName(node *pg.Node) string {
-	if fields := node.GetColumnRef().GetFields(); len(fields) == 1 {
-		return fields[0].GetString_().GetSval()
-	}
-	return ""
 }

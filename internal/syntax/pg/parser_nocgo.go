@@ -1,6 +1,6 @@
 //go:build !cgo
 
-package parse
+package pg
 
 import (
 	"bytes"

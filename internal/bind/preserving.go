@@ -1,11 +1,11 @@
-package parse
+package bind
 
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // preserve adds the columns and sets of PRESERVING.
@@ -56,12 +56,12 @@ func (b *binder) requireDetermined(set *query.Set, a query.Attr) {
 }
 
 func (b *binder) groupedBy(a query.Attr) bool {
-	return slices.ContainsFunc(flattenGrouping(b.tree.GetGroupClause()), func(term *pg.Node) bool {
+	return slices.ContainsFunc(flattenGrouping(b.Tree.GetGroupClause()), func(term *pg.Node) bool {
 		value := b.values[term.GetColumnRef()]
 		if position := int(term.GetAConst().GetIval().GetIval()); position > 0 && position <= len(b.outputs) {
 			value = b.outputs[position-1].Expr
 		}
-		if i := slices.IndexFunc(b.outputs, func(o output) bool { return o.name == bareName(term) }); value.Refs == nil && bareName(term) != "" && i >= 0 {
+		if i := slices.IndexFunc(b.outputs, func(o output) bool { return o.name == syntax.BareName(term) }); value.Refs == nil && syntax.BareName(term) != "" && i >= 0 {
 			value = b.outputs[i].Expr
 		}
 		attr, ok := value.Attr()

@@ -1,4 +1,9 @@
-package parse
+// Package bind resolves the names of a parsed statement as PostgreSQL does, and
+// returns a query.Query. It may assume that the server has accepted the flat query.
+//
+// One walk over the tree notes what it reveals, by token. Each part of the
+// statement then collects the notes that fall inside its span.
+package bind
 
 import (
 	"fmt"
@@ -7,11 +12,11 @@ import (
 	"slices"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // A Describer has the server describe a query without running it.
@@ -21,7 +26,7 @@ type Describer interface {
 }
 
 type binder struct {
-	*Statement
+	*syntax.Statement
 	facts  *catalog.Facts
 	server Describer
 	q      *query.Query
@@ -34,36 +39,36 @@ type binder struct {
 	innerReferences []*entry                     // what the other references are to, or nil if that is unknown
 	labelling       *pg.ColumnRef                // the reference that names the current item of a subquery
 	level           *pg.SelectStmt               // the current subquery, or nil
-	hiddenCalls     int                          // counts the calls of which we do not know what they return
+	unknownCalls    int                          // counts the calls of which we do not know what they return
 	innerRows       []string                     // the bare names that stand for a whole row in a subquery
-	anyRow          map[*pg.ColumnRef]bool       // see takesAnyRow
-	cteHomes        map[*pg.CommonTableExpr]home
+	recordArguments map[*pg.ColumnRef]bool       // see acceptsRecord
+	cteLevels       map[*pg.CommonTableExpr]cteLevel
 	results         map[*pg.CommonTableExpr]derived
 	recursing       map[*pg.SelectStmt]*pg.CommonTableExpr // by its body
 
 	// The top-level query.
-	top        *scope
-	layout     map[*pg.Node]span
-	trees      map[*pg.Node]*query.Join
-	relations  []*relation
-	joins      []join
-	outputs    []output      // the flat query's columns
-	appended   []string      // the columns that Wide adds to those
-	spelledOut []replacement // the stars that Wide cannot keep
-	marked     []int         // the relations that Wide must mark
+	top           *scope
+	layout        map[*pg.Node]syntax.Span
+	trees         map[*pg.Node]*query.Join
+	relations     []*relation
+	joins         []join
+	outputs       []output             // the flat query's columns
+	appended      []string             // the columns that Wide adds to those
+	expandedStars []syntax.Replacement // the stars that Wide cannot keep
+	marked        []int                // the relations that Wide must mark
 }
 
 // Bind resolves the statement's names. The server must have accepted the flat
 // query and found its parameters to be of the given types.
-func (s *Statement) Bind(preserving bool, params []string, facts *catalog.Facts, server Describer) (*query.Query, error) {
-	if err := s.refuseUnbindable(facts); err != nil {
+func Bind(s *syntax.Statement, preserving bool, params []string, facts *catalog.Facts, server Describer) (*query.Query, error) {
+	if err := refuseUnbindable(s, facts); err != nil {
 		return nil, err
 	}
 	b := &binder{
-		Statement: s, facts: facts, server: server, layout: s.layOutFrom(),
-		q:      &query.Query{Preserving: preserving, Params: params, Prefix: unusedPrefix(s.sql), CustomEquality: facts.CustomEquality},
+		Statement: s, facts: facts, server: server, layout: s.LayOutFrom(),
+		q:      &query.Query{Preserving: preserving, Params: params, Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
 		values: map[*pg.ColumnRef]query.Expr{}, trees: map[*pg.Node]*query.Join{},
-		cteHomes: map[*pg.CommonTableExpr]home{}, results: map[*pg.CommonTableExpr]derived{}, recursing: map[*pg.SelectStmt]*pg.CommonTableExpr{},
+		cteLevels: map[*pg.CommonTableExpr]cteLevel{}, results: map[*pg.CommonTableExpr]derived{}, recursing: map[*pg.SelectStmt]*pg.CommonTableExpr{},
 	}
 	steps := []func(){b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder, b.describe, b.locateFlat}
 	for _, step := range steps {
@@ -74,11 +79,11 @@ func (s *Statement) Bind(preserving bool, params []string, facts *catalog.Facts,
 	return b.q, nil
 }
 
-func (s *Statement) refuseUnbindable(facts *catalog.Facts) error {
-	if len(s.tree.GetFromClause()) == 0 {
-		return query.Refuse("without FROM an item belongs to no relation", s.text(s.clauses.list), computeInFrom)
+func refuseUnbindable(s *syntax.Statement, facts *catalog.Facts) error {
+	if len(s.Tree.GetFromClause()) == 0 {
+		return query.Refuse("without FROM an item belongs to no relation", s.Text(s.Clauses.List), computeInFrom)
 	}
-	for _, t := range s.tokens {
+	for _, t := range s.Tokens {
 		if facts.BackslashEscapes && t.Kind == lex.String && t.Text[0] == '\'' && strings.Contains(t.Text, `\`) {
 			return query.Refuse("a string has a backslash while standard_conforming_strings is off", t.Text, "write it as E'…'")
 		}
@@ -108,27 +113,27 @@ func (b *binder) needFlat(sql, reason string) {
 }
 
 // requireMovable ties the statement to its flat rows unless an expression can be evaluated elsewhere.
-func (b *binder) requireMovable(in span, t traits) {
+func (b *binder) requireMovable(in syntax.Span, t traits) {
 	if t.behaviour == catalog.Volatile {
 		b.q.HasVolatileExprs = true
-		b.needFlat(b.text(in), "it is volatile")
+		b.needFlat(b.Text(in), "it is volatile")
 	}
-	b.needFlat(b.text(in), t.inexact)
+	b.needFlat(b.Text(in), t.immovable)
 }
 
 // walkStatement makes the notes for the whole statement.
 func (b *binder) walkStatement() {
-	stmt := b.tree
+	stmt := b.Tree
 	b.with(stmt.GetWithClause(), nil)
 	b.top = b.fromClause(stmt.GetFromClause(), nil)
 	for _, item := range stmt.GetTargetList() {
-		if value := item.GetResTarget().GetVal(); !isStar(value.GetColumnRef().GetFields()) {
+		if value := item.GetResTarget().GetVal(); !syntax.IsStar(value.GetColumnRef().GetFields()) {
 			b.walk(value, b.top)
 		}
 	}
 	b.walkAll(slices.Concat(stmt.GetSortClause(), stmt.GetGroupClause(), stmt.GetDistinctClause(), stmt.GetWindowClause(),
 		[]*pg.Node{stmt.GetWhereClause(), stmt.GetHavingClause(), stmt.GetLimitCount(), stmt.GetLimitOffset()}), b.top)
-	slices.SortStableFunc(b.notes, func(a, b note) int { return a.start - b.start })
+	slices.SortStableFunc(b.notes, func(a, b note) int { return a.Start - b.Start })
 }
 
 // clock matches the constants that stand for the time at which the server reads them.
@@ -136,15 +141,15 @@ var clock = regexp.MustCompile(`(?i)\b(now|today|tomorrow|yesterday)\b`)
 
 // bindClauses notes the clauses that act on the flat rows.
 func (b *binder) bindClauses() {
-	stmt, q := b.tree, b.q
-	with := b.clauses.with
+	stmt, q := b.Tree, b.q
+	with := b.Clauses.With
 	if q.Recursive = stmt.GetWithClause().GetRecursive(); q.Recursive {
-		with.start++
+		with.Start++
 	}
 	q.With = b.inlinable(with)
-	q.Distinct = len(stmt.GetDistinctClause()) > 0 && !hasDistinctOn(stmt)
+	q.Distinct = len(stmt.GetDistinctClause()) > 0 && !syntax.HasDistinctOn(stmt)
 	q.Volatile = b.traitsSince(0).behaviour == catalog.Volatile || len(stmt.GetLockingClause()) > 0
-	q.HasClockLiteral = slices.ContainsFunc(b.tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
+	q.HasClockLiteral = slices.ContainsFunc(b.Tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
 
 	skips := slices.ContainsFunc(stmt.GetLockingClause(), func(n *pg.Node) bool {
 		return n.GetLockingClause().GetWaitPolicy() == pg.LockWaitPolicy_LockWaitSkip
@@ -152,7 +157,7 @@ func (b *binder) bindClauses() {
 	switch {
 	case b.limited():
 		q.Cut = "LIMIT, OFFSET or FETCH"
-	case hasDistinctOn(stmt):
+	case syntax.HasDistinctOn(stmt):
 		q.Cut = "DISTINCT ON"
 	case b.grouped():
 		q.Cut = "GROUP BY or HAVING"
@@ -176,10 +181,10 @@ func (b *binder) bindClauses() {
 }
 
 func (b *binder) limited() bool {
-	count := b.tree.GetLimitCount()
-	return count != nil && !count.GetAConst().GetIsnull() || b.tree.GetLimitOffset() != nil
+	count := b.Tree.GetLimitCount()
+	return count != nil && !count.GetAConst().GetIsnull() || b.Tree.GetLimitOffset() != nil
 }
 
 func (b *binder) grouped() bool {
-	return len(b.tree.GetGroupClause()) > 0 || b.tree.GetHavingClause() != nil
+	return len(b.Tree.GetGroupClause()) > 0 || b.Tree.GetHavingClause() != nil
 }

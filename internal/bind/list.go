@@ -1,13 +1,13 @@
-package parse
+package bind
 
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/result"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 const computeInFrom = "compute it in a subquery or LATERAL in FROM, which is a relation"
@@ -36,18 +36,18 @@ type member struct {
 
 // bindList assigns the select list to the sets.
 func (b *binder) bindList() {
-	list := b.clauses.list
-	targets := b.tree.GetTargetList()
-	list.start = b.tokenAt(targets[0].GetResTarget().GetLocation()) // past DISTINCT
+	list := b.Clauses.List
+	targets := b.Tree.GetTargetList()
+	list.Start = b.TokenAt(targets[0].GetResTarget().GetLocation()) // past DISTINCT
 	var members []member
-	for i, part := range b.split(list, ",") {
+	for i, part := range b.Split(list, ",") {
 		item := targets[i].GetResTarget()
 		if item.GetName() != "" {
-			if part.end--; b.is(part.end-1, "as") {
-				part.end--
+			if part.End--; b.Is(part.End-1, "as") {
+				part.End--
 			}
 		}
-		if star := item.GetVal().GetColumnRef(); isStar(star.GetFields()) {
+		if star := item.GetVal().GetColumnRef(); syntax.IsStar(star.GetFields()) {
 			members = append(members, b.star(star, part)...)
 		} else {
 			members = append(members, b.item(item, part)...)
@@ -68,11 +68,11 @@ func (b *binder) bindList() {
 		set.Selected++
 	}
 	if len(b.q.Sets) == 0 {
-		b.fail(query.Refuse("the select list has no column", b.text(list), "select a column"))
+		b.fail(query.Refuse("the select list has no column", b.Text(list), "select a column"))
 	}
 	for rel, r := range b.relations {
 		if r.volatile && b.q.SetOf(rel) < 0 { // a semi-join would stop reading it early
-			b.needFlat(b.text(r.span), "it may have effects")
+			b.needFlat(b.Text(r.Span), "it may have effects")
 		}
 	}
 	b.filterBySetReturning()
@@ -86,14 +86,14 @@ func (b *binder) setOf(rel int) *query.Set {
 }
 
 // star returns every column of every relation that a star covers, in their own order.
-func (b *binder) star(star *pg.ColumnRef, in span) (members []member) {
-	b.spellOut(star, in)
+func (b *binder) star(star *pg.ColumnRef, in syntax.Span) (members []member) {
+	b.expandStar(star, in)
 	for _, e := range b.top.starred(star) {
 		first := len(b.outputs)
 		for _, c := range e.columns {
-			b.needFlat(c.value.Text, c.inexactAlone())
+			b.needFlat(c.value.Text, c.immovableInStar())
 			b.outputs = append(b.outputs, output{
-				Item: query.Item{Expr: c.value, Wide: len(b.outputs)}, name: c.Name, text: c.value.Text, converted: c.merged && c.inexact != "",
+				Item: query.Item{Expr: c.value, Wide: len(b.outputs)}, name: c.Name, text: c.value.Text, converted: c.merged && c.immovable != "",
 			})
 		}
 		taken := make([]bool, len(e.columns))
@@ -113,18 +113,18 @@ func (b *binder) star(star *pg.ColumnRef, in span) (members []member) {
 	return members
 }
 
-// inexactAlone is inexact for a star, whose merged columns go to no set.
-func (c *column) inexactAlone() string {
+// immovableInStar is immovable for a star, whose merged columns go to no set.
+func (c *column) immovableInStar() string {
 	if c.merged {
 		return ""
 	}
-	return c.inexact
+	return c.immovable
 }
 
 // item returns the members for an item of the select list: one, unless it ends in a star.
-func (b *binder) item(item *pg.ResTarget, in span) (members []member) {
+func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 	expr, t := b.expr(in)
-	text, rels := b.text(in), expr.Relations()
+	text, rels := b.Text(in), expr.Relations()
 	switch {
 	case t.aggregate:
 		b.fail(query.Refuse("an aggregate or a window function stands in the select list", text, computeInFrom))
@@ -146,30 +146,30 @@ func (b *binder) item(item *pg.ResTarget, in span) (members []member) {
 	add := func(expr query.Expr, name, text string) {
 		o := output{Item: query.Item{Expr: expr, Wide: len(b.outputs), ReturnsSet: t.returnsSet, Strict: strict}, name: name, text: text}
 		if call := item.GetVal().GetFuncCall(); len(call.GetArgs()) == 1 {
-			o.unnests = qualifiedName(call.GetFuncname()).Name == "unnest" && call.GetArgs()[0].GetColumnRef() != nil
+			o.unnests = syntax.QualifiedName(call.GetFuncname()).Name == "unnest" && call.GetArgs()[0].GetColumnRef() != nil
 		}
 		b.outputs, members = append(b.outputs, o), append(members, member{rel: rels.List()[0], Item: o.Item})
 	}
 	switch {
-	case isStar(item.GetVal().GetAIndirection().GetIndirection()):
-		row, _ := b.expr(span{in.start, in.end - 2})
-		for _, name := range b.ask(text, b.text(b.clauses.from)) {
+	case syntax.IsStar(item.GetVal().GetAIndirection().GetIndirection()):
+		row, _ := b.expr(syntax.Between(in.Start, in.End-2))
+		for _, name := range b.askColumnNames(text, b.Text(b.Clauses.From)) {
 			field := "." + lex.Ident(name)
-			add(query.Concat(row, field), name, b.text(span{in.start, in.end - 2})+field)
+			add(query.Concat(row, field), name, b.Text(syntax.Between(in.Start, in.End-2))+field)
 		}
 	case item.GetName() != "":
 		add(expr, item.GetName(), text)
 	default:
 		name, _ := outputName(item.GetVal())
-		if name == "" && slices.ContainsFunc(b.tree.GetSortClause(), sortsByName) {
-			name = append(b.ask(text, b.text(b.clauses.from)), "")[0]
+		if name == "" && slices.ContainsFunc(b.Tree.GetSortClause(), sortsByName) {
+			name = append(b.askColumnNames(text, b.Text(b.Clauses.From)), "")[0]
 		}
 		add(expr, name, text)
 	}
 	return members
 }
 
-func sortsByName(term *pg.Node) bool { return bareName(term.GetSortBy().GetNode()) != "" }
+func sortsByName(term *pg.Node) bool { return syntax.BareName(term.GetSortBy().GetNode()) != "" }
 
 // locateFlat finds the flat query's columns in the sets.
 func (b *binder) locateFlat() {

@@ -1,4 +1,4 @@
-package parse
+package pg
 
 import (
 	"fmt"
@@ -93,7 +93,7 @@ func treeHeight(m protoreflect.Message) (height int) {
 func TestDepthBoundsTheTree(t *testing.T) {
 	for _, w := range nestings {
 		text := w.text(60)
-		tree, err := parseTree(text, MaxDepth)
+		tree, err := Parse(text, MaxDepth)
 		if err != nil {
 			t.Errorf("%s: %v", w.name, err)
 			continue
@@ -110,7 +110,7 @@ func TestParserTakesEveryNestingUpToTheLimit(t *testing.T) {
 	for _, w := range nestings {
 		for _, limit := range []int{8, 24, 25, 200, MaxDepth} {
 			// The grammar has a stack of its own, of 10,000 symbols, as it does in the server.
-			_, err := parseTree(w.deepest(limit), limit)
+			_, err := Parse(w.deepest(limit), limit)
 			if err != nil && (limit < MaxDepth || !strings.Contains(err.Error(), "memory exhausted")) {
 				t.Errorf("%s, %d deep: %v", w.name, limit, err)
 			}
@@ -125,10 +125,10 @@ func TestParserCallsAreIndependent(t *testing.T) {
 			for i := range 20 {
 				name, depth := fmt.Sprint("t", worker, "_", i), i*10
 				text := "SELECT a" + strings.Repeat("+a", depth) + " FROM " + name
-				if _, err := parseTree(text+" x "+name, depth); err == nil || err.Error() != `syntax error at or near "`+name+`"` {
+				if _, err := Parse(text+" x "+name, depth); err == nil || err.Error() != `syntax error at or near "`+name+`"` {
 					return fmt.Errorf("%s: got %w, want its own syntax error", name, err)
 				}
-				tree, err := parseTree(text, depth)
+				tree, err := Parse(text, depth)
 				if err != nil {
 					return fmt.Errorf("%s, after a failure: %w", name, err)
 				}
@@ -152,7 +152,7 @@ func TestParserDoesNotStartAgainAfterGarbageCollection(t *testing.T) {
 		runtime.GC()
 		runtime.GC()
 		runtime.ReadMemStats(&before)
-		if _, err := parseTree("SELECT a FROM t", 0); err != nil {
+		if _, err := Parse("SELECT a FROM t", 0); err != nil {
 			t.Fatal(err)
 		}
 		runtime.ReadMemStats(&after)

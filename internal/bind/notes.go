@@ -1,19 +1,20 @@
-package parse
+package bind
 
 import (
 	"slices"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // A note records what some tokens mean for the top-level query.
 type note struct {
-	span
+	syntax.Span
 	// value is what a reference to the top-level relations stands for.
 	value query.Expr
 	traits
@@ -24,8 +25,8 @@ type traits struct {
 	behaviour catalog.Behaviour
 	// aggregate and returnsSet concern the top-level query, not a subquery.
 	aggregate, returnsSet bool
-	// inexact, unless empty, says why the expression must stay where the caller wrote it.
-	inexact string
+	// immovable, unless empty, says why the expression must stay where the caller wrote it.
+	immovable string
 	// certain holds the relations that it refers to beyond doubt.
 	certain query.RelSet
 }
@@ -35,14 +36,14 @@ func (t *traits) add(more traits) {
 	t.aggregate = t.aggregate || more.aggregate
 	t.returnsSet = t.returnsSet || more.returnsSet
 	t.certain = t.certain.Union(more.certain)
-	if t.inexact == "" {
-		t.inexact = more.inexact
+	if t.immovable == "" {
+		t.immovable = more.immovable
 	}
 }
 
 func (b *binder) note(location int32, t traits) {
-	i := b.tokenAt(location)
-	b.notes = append(b.notes, note{span: span{i, i + 1}, traits: t})
+	i := b.TokenAt(location)
+	b.notes = append(b.notes, note{Span: syntax.Between(i, i+1), traits: t})
 }
 
 // traitsSince sums up the notes made since there were n.
@@ -54,13 +55,13 @@ func (b *binder) traitsSince(n int) (t traits) {
 }
 
 // expr returns the expression in a span. The notes must be sorted.
-func (b *binder) expr(in span) (query.Expr, traits) {
+func (b *binder) expr(in syntax.Span) (query.Expr, traits) {
 	var pieces []any
 	var t traits
-	done := b.tokens[in.start].Start
-	first, _ := slices.BinarySearchFunc(b.notes, in.start, func(n note, start int) int { return n.start - start })
+	done := b.Tokens[in.Start].Start
+	first, _ := slices.BinarySearchFunc(b.notes, in.Start, func(n note, start int) int { return n.Start - start })
 	for _, n := range b.notes[first:] {
-		if !in.has(n.start) {
+		if !in.Has(n.Start) {
 			break
 		}
 		t.add(n.traits)
@@ -69,15 +70,15 @@ func (b *binder) expr(in span) (query.Expr, traits) {
 		}
 		value := n.value
 		if _, plain := value.Attr(); plain { // keep the caller's spelling for messages
-			value = query.Expr{Text: b.text(n.span), Refs: slices.Clone(value.Refs)}
+			value = query.Expr{Text: b.Text(n.Span), Refs: slices.Clone(value.Refs)}
 			value.Refs[0].Start, value.Refs[0].End = 0, len(value.Text)
 		} else {
 			value = query.Concat("(", value, ")")
 		}
-		pieces = append(pieces, b.sql[done:b.tokens[n.start].Start], value)
-		done = b.tokens[n.end-1].End()
+		pieces = append(pieces, b.SQL[done:b.Tokens[n.Start].Start], value)
+		done = b.Tokens[n.End-1].End()
 	}
-	return query.Concat(append(pieces, b.sql[done:b.tokens[in.end-1].End()])...), t
+	return query.Concat(append(pieces, b.SQL[done:b.Tokens[in.End-1].End()])...), t
 }
 
 // walk makes the notes for an expression.
@@ -93,13 +94,13 @@ func (b *binder) walk(node proto.Message, s *scope) {
 		b.call(node, s)
 		return
 	case *pg.A_Indirection:
-		children(node, func(child proto.Message) { b.walk(child, s) })
+		pg.Children(node, func(child proto.Message) { b.walk(child, s) })
 		b.indirection(node)
 		return
 	case *pg.XmlExpr:
 		for _, arg := range node.GetNamedArgs() {
 			if item := arg.GetResTarget(); item.GetName() == "" && b.readsTopLevel(item.GetVal().GetColumnRef(), s) {
-				b.note(item.GetLocation(), traits{inexact: "an XML name is that of a column"})
+				b.note(item.GetLocation(), traits{immovable: "an XML name is that of a column"})
 			}
 		}
 	case *pg.SubLink:
@@ -111,7 +112,7 @@ func (b *binder) walk(node proto.Message, s *scope) {
 		b.operator(node.GetName(), node.GetLocation())
 	case *pg.RowExpr:
 		for _, field := range node.GetArgs() {
-			if ref := field.GetColumnRef(); isStar(ref.GetFields()) {
+			if ref := field.GetColumnRef(); syntax.IsStar(ref.GetFields()) {
 				b.expansion(ref, s)
 			}
 		}
@@ -120,7 +121,7 @@ func (b *binder) walk(node proto.Message, s *scope) {
 	case *pg.JsonAggConstructor:
 		b.note(node.GetLocation(), traits{aggregate: b.depth == 0, behaviour: catalog.Unstable})
 	}
-	children(node, func(child proto.Message) { b.walk(child, s) })
+	pg.Children(node, func(child proto.Message) { b.walk(child, s) })
 }
 
 func (b *binder) walkAll(nodes []*pg.Node, s *scope) {
@@ -130,7 +131,7 @@ func (b *binder) walkAll(nodes []*pg.Node, s *scope) {
 }
 
 func (b *binder) operator(name []*pg.Node, location int32) {
-	if b.facts.Operators[qualifiedName(name).Name].Volatile {
+	if b.facts.Operators[syntax.QualifiedName(name).Name].Volatile {
 		b.note(location, traits{behaviour: catalog.Volatile})
 	}
 }
@@ -142,43 +143,43 @@ func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 		b.innerReference(ref, t)
 		return
 	}
-	start := b.tokenAt(ref.GetLocation())
-	n := note{span: span{start, start + 2*len(ref.GetFields()) - 1}}
+	start := b.TokenAt(ref.GetLocation())
+	n := note{Span: syntax.Between(start, start+2*len(ref.GetFields())-1)}
 	switch rel := t.entry.rels.List()[0]; {
 	case t.column != nil:
-		n.value, n.inexact = t.column.value, t.column.inexact
+		n.value, n.immovable = t.column.value, t.column.immovable
 	case t.entry.join:
 		for _, rel := range t.entry.rels.List() {
 			n.value = query.Concat(n.value, b.q.ColumnExpr(query.Attr{Rel: rel, Name: query.WholeRow}))
 		}
-		n.inexact = "it reads a join's whole row"
+		n.immovable = "it reads a join's whole row"
 	case t.name == "":
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: query.WholeRow})
-		if !t.entry.typed && !b.takesAnyRow(ref) {
-			n.inexact = "the server may convert a whole row that has no type, or take it apart"
+		if !t.entry.typed && !b.acceptsRecord(ref) {
+			n.immovable = "the server may convert a whole row that has no type, or take it apart"
 		}
 	case t.entry.stored && slices.Contains(systemColumns, t.name):
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: t.name})
 	default:
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: query.WholeRow})
-		n.inexact, n.behaviour = "it calls a function as if it were a column", catalog.Volatile
+		n.immovable, n.behaviour = "it calls a function as if it were a column", catalog.Volatile
 	}
 
 	for _, rel := range n.value.Relations().List() {
 		if nearest := s.find(catalog.Name{Name: b.q.Relations[rel].Alias}); nearest != nil && (nearest.join || !nearest.rels.Has(rel)) {
-			n.inexact = "a nearer alias hides a relation that it reads"
+			n.immovable = "a nearer alias hides a relation that it reads"
 		}
 	}
-	if t.doubtful {
-		n.inexact = "an unqualified name in it may be a column of a function's result"
+	if t.maybeShadowed {
+		n.immovable = "an unqualified name in it may be a column of a function's result"
 	} else {
 		n.certain = n.value.Relations()
 	}
 	if _, plain := n.value.Attr(); ref == b.labelling && plain && len(b.level.GetDistinctClause()) == 0 {
 		n.value.Refs = slices.Clone(n.value.Refs)
-		n.value.Refs[0].Label = qualifiedName(ref.GetFields()).Name
+		n.value.Refs[0].Label = syntax.QualifiedName(ref.GetFields()).Name
 	} else if ref == b.labelling {
-		n.inexact = "a subquery's column is named after one of the outer query"
+		n.immovable = "a subquery's column is named after one of the outer query"
 	}
 	b.values[ref] = n.value
 	b.notes = append(b.notes, n)
@@ -187,11 +188,11 @@ func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 func (b *binder) innerReference(ref *pg.ColumnRef, t target) {
 	b.innerReferences = append(b.innerReferences, t.entry)
 	switch {
-	case t.entry == nil || t.column != nil || isStar(ref.GetFields()):
+	case t.entry == nil || t.column != nil || syntax.IsStar(ref.GetFields()):
 	case t.name == "":
 		b.innerRows = append(b.innerRows, t.entry.alias)
-	case !t.entry.opaque && !slices.Contains(systemColumns, t.name):
-		b.hiddenCalls++
+	case !t.entry.incomplete && !slices.Contains(systemColumns, t.name):
+		b.unknownCalls++
 		b.note(ref.GetLocation(), traits{behaviour: catalog.Volatile})
 	}
 }
@@ -200,23 +201,23 @@ func (b *binder) innerReference(ref *pg.ColumnRef, t target) {
 func (b *binder) indirection(node *pg.A_Indirection) {
 	var t traits
 	if attr, ok := b.values[node.GetArg().GetColumnRef()].Attr(); ok && attr.Name == query.WholeRow {
-		t.inexact = "it takes a whole row apart"
+		t.immovable = "it takes a whole row apart"
 	}
-	for _, field := range identifiers(node.GetIndirection()) {
+	for _, field := range syntax.Identifiers(node.GetIndirection()) {
 		for _, f := range b.facts.Functions[field] {
 			if f.MinArgs <= 1 && 1 <= f.MaxArgs && (f.ReturnsSet || f.Behaviour == catalog.Volatile) {
-				b.hiddenCalls++
+				b.unknownCalls++
 				t.behaviour = catalog.Volatile
 			}
 		}
 	}
-	b.note(location(node), t)
+	b.note(pg.Location(node), t)
 }
 
 // expansion notes a star that stands for columns rather than for one row.
 func (b *binder) expansion(star *pg.ColumnRef, s *scope) {
 	if b.readsTopLevel(star, s) {
-		b.note(star.GetLocation(), traits{inexact: "it expands a star of the outer query"})
+		b.note(star.GetLocation(), traits{immovable: "it expands a star of the outer query"})
 	}
 }
 
@@ -228,12 +229,12 @@ func (b *binder) readsTopLevel(ref *pg.ColumnRef, s *scope) bool {
 	return e != nil && !e.rels.Empty()
 }
 
-// orderless lists the built-in aggregates whose result does not depend on the order of their input.
-var orderless = []string{"count", "min", "max", "bool_and", "bool_or", "every"}
+// orderInsensitive lists the built-in aggregates whose result does not depend on the order of their input.
+var orderInsensitive = []string{"count", "min", "max", "bool_and", "bool_or", "every"}
 
 func (b *binder) call(call *pg.FuncCall, s *scope) {
 	notes, inner := len(b.notes), len(b.innerReferences)
-	children(call, func(child proto.Message) { b.walk(child, s) })
+	pg.Children(call, func(child proto.Message) { b.walk(child, s) })
 	// An aggregate over outer columns alone belongs to the outer query.
 	topLevel := b.depth == 0 || !slices.ContainsFunc(b.innerReferences[inner:], s.mayHave) && !b.traitsSince(notes).certain.Empty()
 
@@ -246,13 +247,13 @@ func (b *binder) call(call *pg.FuncCall, s *scope) {
 			aggregates++
 		}
 	}
-	name := qualifiedName(call.GetFuncname()).Name
+	name := syntax.QualifiedName(call.GetFuncname()).Name
 	// The transaction's snapshot may hide a new function. In FROM, unnest takes any number of arrays.
 	if len(overloads) == 0 && name != "unnest" {
-		b.hiddenCalls++
+		b.unknownCalls++
 		t.behaviour = catalog.Volatile
 	}
-	if call.GetOver() != nil || aggregates > 0 && !slices.Contains(orderless, name) {
+	if call.GetOver() != nil || aggregates > 0 && !slices.Contains(orderInsensitive, name) {
 		t.behaviour = max(t.behaviour, catalog.Unstable)
 	}
 	switch {
@@ -262,14 +263,14 @@ func (b *binder) call(call *pg.FuncCall, s *scope) {
 	case aggregates == len(overloads):
 		t.aggregate = true
 	default:
-		t.inexact = "it may call an aggregate"
+		t.immovable = "it may call an aggregate"
 	}
 	b.note(call.GetLocation(), t)
 }
 
 // overloads returns the functions that a call may mean. There is none for a cast in function form.
 func (b *binder) overloads(call *pg.FuncCall) (overloads []catalog.Function) {
-	name, args := qualifiedName(call.GetFuncname()), len(call.GetArgs())
+	name, args := syntax.QualifiedName(call.GetFuncname()), len(call.GetArgs())
 	if call.GetAggWithinGroup() {
 		args += len(call.GetAggOrder())
 	}

@@ -1,10 +1,11 @@
-package parse
+package bind
 
 import (
 	"slices"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // unnamed is the name of a column for which PostgreSQL finds no better one.
@@ -17,28 +18,28 @@ func outputName(node *pg.Node) (string, *pg.ColumnRef) {
 	return name, from
 }
 
-// A name that is not firm gives way to that of a cast or a CASE around it.
-func figureName(node *pg.Node) (name string, from *pg.ColumnRef, firm bool) {
+// A name that is not strong gives way to that of a cast or a CASE around it.
+func figureName(node *pg.Node) (name string, from *pg.ColumnRef, strong bool) {
 	fallBack := func(inner *pg.Node, otherwise string) (string, *pg.ColumnRef, bool) {
-		if name, from, firm := figureName(inner); firm {
+		if name, from, strong := figureName(inner); strong {
 			return name, from, true
 		}
 		return otherwise, nil, false
 	}
 	switch n := node.GetNode().(type) {
 	case *pg.Node_ColumnRef:
-		return qualifiedName(n.ColumnRef.GetFields()).Name, n.ColumnRef, true
+		return syntax.QualifiedName(n.ColumnRef.GetFields()).Name, n.ColumnRef, true
 	case *pg.Node_AIndirection:
-		for _, field := range slices.Backward(identifiers(n.AIndirection.GetIndirection())) {
+		for _, field := range slices.Backward(syntax.Identifiers(n.AIndirection.GetIndirection())) {
 			if field != "" {
 				return field, nil, true
 			}
 		}
 		return figureName(n.AIndirection.GetArg())
 	case *pg.Node_FuncCall:
-		return qualifiedName(n.FuncCall.GetFuncname()).Name, nil, true
+		return syntax.QualifiedName(n.FuncCall.GetFuncname()).Name, nil, true
 	case *pg.Node_TypeCast:
-		return fallBack(n.TypeCast.GetArg(), qualifiedName(n.TypeCast.GetTypeName().GetNames()).Name)
+		return fallBack(n.TypeCast.GetArg(), syntax.QualifiedName(n.TypeCast.GetTypeName().GetNames()).Name)
 	case *pg.Node_CollateClause:
 		return figureName(n.CollateClause.GetArg())
 	case *pg.Node_CaseExpr:

@@ -1,13 +1,14 @@
-package parse
+package bind
 
 import (
 	"slices"
 
 	"github.com/lib/pq/oid"
-	pg "github.com/pganalyze/pg_query_go/v5"
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // fromClause makes the notes for a FROM clause, and returns its scope.
@@ -56,7 +57,7 @@ func (b *binder) relation(node *pg.Node, outer, lateral *scope) (d derived) {
 	case *pg.Node_RangeFunction:
 		b.walkAll(n.RangeFunction.GetFunctions(), lateral)
 		if n.RangeFunction.GetOrdinality() { // a function's order may be open
-			b.note(location(node), traits{behaviour: catalog.Unstable})
+			b.note(pg.Location(node), traits{behaviour: catalog.Unstable})
 		}
 		d.entry = b.functions(n.RangeFunction, lateral).renamed(n.RangeFunction.GetAlias())
 	case *pg.Node_RangeTableFunc:
@@ -67,17 +68,17 @@ func (b *binder) relation(node *pg.Node, outer, lateral *scope) (d derived) {
 		}
 		d.entry = e.renamed(n.RangeTableFunc.GetAlias())
 	default:
-		d.entry = &entry{opaque: true}
+		d.entry = &entry{incomplete: true}
 	}
 	return d
 }
 
 func (b *binder) table(name *pg.RangeVar) derived {
-	if cte := b.ctes[name]; cte != nil {
+	if cte := b.CTEs[name]; cte != nil {
 		d := b.cte(cte)
 		return derived{entry: d.entry, behaviour: d.behaviour}
 	}
-	table := b.facts.Tables[tableName(name)]
+	table := b.facts.Tables[syntax.TableName(name)]
 	e := &entry{alias: name.GetRelname(), schema: table.Schema, stored: table.Stored, typed: true}
 	// No constraint or index reaches across a table's children, or to another server.
 	enforced := (!table.Inherited || !name.GetInh()) && !table.Foreign
@@ -119,7 +120,7 @@ func (b *binder) functions(item *pg.RangeFunction, s *scope) *entry {
 		for _, name := range names {
 			e.columns = append(e.columns, computed(name))
 		}
-		e.opaque = e.opaque || names == nil
+		e.incomplete = e.incomplete || names == nil
 	}
 	if item.GetOrdinality() {
 		e.columns = append(e.columns, computed("ordinality"))
@@ -132,7 +133,7 @@ func (b *binder) resultNames(call *pg.FuncCall, scalar string, s *scope) (names 
 	if call == nil {
 		return nil
 	}
-	if args := call.GetArgs(); qualifiedName(call.GetFuncname()).Name == "unnest" && len(args) == 1 && b.isScalarArray(args[0], s) {
+	if args := call.GetArgs(); syntax.QualifiedName(call.GetFuncname()).Name == "unnest" && len(args) == 1 && b.isScalarArray(args[0], s) {
 		return []string{scalar}
 	}
 	for _, f := range b.overloads(call) {
@@ -152,18 +153,18 @@ func (b *binder) resultNames(call *pg.FuncCall, scalar string, s *scope) (names 
 func (b *binder) isScalarArray(node *pg.Node, s *scope) bool {
 	if ref := node.GetColumnRef(); ref != nil {
 		t := s.resolve(ref)
-		return t.column != nil && !t.doubtful &&
+		return t.column != nil && !t.maybeShadowed &&
 			t.column.Type.Is(oid.T__int2, oid.T__int4, oid.T__int8, oid.T__text, oid.T__varchar, oid.T__uuid, oid.T__numeric)
 	}
 	if call := node.GetFuncCall(); call != nil {
-		return slices.Contains([]string{"string_to_array", "regexp_split_to_array"}, qualifiedName(call.GetFuncname()).Name)
+		return slices.Contains([]string{"string_to_array", "regexp_split_to_array"}, syntax.QualifiedName(call.GetFuncname()).Name)
 	}
 	cast := node.GetTypeCast().GetTypeName()
-	return len(cast.GetArrayBounds()) > 0 && isEverydayType(cast)
+	return len(cast.GetArrayBounds()) > 0 && isBuiltinScalar(cast)
 }
 
-func isEverydayType(t *pg.TypeName) bool {
-	name := qualifiedName(t.GetNames())
+func isBuiltinScalar(t *pg.TypeName) bool {
+	name := syntax.QualifiedName(t.GetNames())
 	return (name.Schema == "" || name.Schema == "pg_catalog") && slices.Contains([]string{
 		"int2", "int4", "int8", "numeric", "float4", "float8", "bool", "text", "varchar", "uuid", "date", "timestamp", "timestamptz",
 	}, name.Name)
@@ -183,25 +184,25 @@ func (b *binder) join(node *pg.Node, outer *scope, before []*entry) []*entry {
 	inside := slices.Concat(lefts, rights)
 	b.walk(j.GetQuals(), &scope{outer, inside})
 
-	using := identifiers(j.GetUsingClause())
+	using := syntax.Identifiers(j.GetUsingClause())
 	for _, c := range left.columns {
 		if j.GetIsNatural() && right.column(c.Name) != nil {
 			using = append(using, c.Name)
 		}
 	}
-	whole := &entry{join: true, rels: left.rels.Union(right.rels), opaque: left.opaque || right.opaque}
+	whole := &entry{join: true, rels: left.rels.Union(right.rels), incomplete: left.incomplete || right.incomplete}
 	var on []*query.Cond
 	for _, name := range using {
 		l, r := left.column(name), right.column(name)
-		if l == nil || r == nil { // of an opaque entry
+		if l == nil || r == nil { // of an incomplete entry
 			whole.columns = append(whole.columns, computed(name))
 			continue
 		}
 		whole.columns = append(whole.columns, merge(j.GetJointype(), l, r))
 		if b.depth == 0 {
 			on = append(on, b.equality(l.value, r.value))
-			b.needFlat("USING ("+name+")", l.inexact)
-			b.needFlat("USING ("+name+")", r.inexact)
+			b.needFlat("USING ("+name+")", l.immovable)
+			b.needFlat("USING ("+name+")", r.immovable)
 		}
 	}
 	merged := slices.Clone(whole.columns)
@@ -236,7 +237,7 @@ func merge(kind pg.JoinType, left, right *column) *column {
 		first, other = right, left
 	}
 	c := computed(left.Name)
-	c.merged, c.value, c.inexact = true, first.value, first.inexact
+	c.merged, c.value, c.immovable = true, first.value, first.immovable
 	a, b := first.Type, other.Type
 	integers := []catalog.OID{catalog.OID(oid.T_int2), catalog.OID(oid.T_int4), catalog.OID(oid.T_int8)}
 	switch {
@@ -253,7 +254,7 @@ func merge(kind pg.JoinType, left, right *column) *column {
 	case a.Is(oid.T_text, oid.T_varchar) && a.Family() != "" && a.Family() == b.Family():
 		c.Type = a // the two cast to each other, so the first stays
 	default:
-		c.inexact = "USING converts a column's type"
+		c.immovable = "USING converts a column's type"
 	}
 	if kind == pg.JoinType_JOIN_FULL {
 		c.value = query.Concat("COALESCE(", left.value, ", ", right.value, ")")

@@ -1,25 +1,25 @@
-package parse
+package bind
 
 import (
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // bindOrder gives each set the terms of ORDER BY that refer to its relation alone.
 func (b *binder) bindOrder() {
-	for i, part := range b.split(b.clauses.order, ",") {
-		sortBy := b.tree.GetSortClause()[i].GetSortBy()
-		value := span{part.start, b.find(part, "asc", "desc", "using")}
-		if value.end == part.end && sortBy.GetSortbyNulls() != pg.SortByNulls_SORTBY_NULLS_DEFAULT {
-			value.end -= 2
+	for i, part := range b.Split(b.Clauses.Order, ",") {
+		sortBy := b.Tree.GetSortClause()[i].GetSortBy()
+		value := syntax.Between(part.Start, b.Find(part, "asc", "desc", "using"))
+		if value.End == part.End && sortBy.GetSortbyNulls() != pg.SortByNulls_SORTBY_NULLS_DEFAULT {
+			value.End -= 2
 		}
 		sort := query.Sort{Item: b.sortItem(sortBy.GetNode(), value)}
-		if value.end < part.end {
-			sort.Direction = " " + b.text(span{value.end, part.end})
+		if value.End < part.End {
+			sort.Direction = " " + b.Text(syntax.Between(value.End, part.End))
 		}
 		rels := sort.Relations()
 		if rels.Len() != 1 || b.q.SetOf(rels.List()[0]) < 0 {
@@ -29,8 +29,8 @@ func (b *binder) bindOrder() {
 		if same := slices.IndexFunc(set.Items, func(item query.Item) bool { return b.sameValue(item, sort.Item) }); same >= 0 {
 			sort.Item = set.Items[same]
 		} else if sort.Wide < 0 {
-			sql := b.text(value)
-			if isStar(sortBy.GetNode().GetColumnRef().GetFields()) {
+			sql := b.Text(value)
+			if syntax.IsStar(sortBy.GetNode().GetColumnRef().GetFields()) {
 				sql = "COALESCE(" + sql + ")" // or it would expand
 			}
 			sort.Wide = b.append(sql)
@@ -47,28 +47,28 @@ func (b *binder) sameValue(item, term query.Item) bool {
 }
 
 // sortItem returns what a term of ORDER BY sorts by. Its Wide is -1 unless it names a column of the flat query.
-func (b *binder) sortItem(node *pg.Node, in span) query.Item {
+func (b *binder) sortItem(node *pg.Node, in syntax.Span) query.Item {
 	if position := int(node.GetAConst().GetIval().GetIval()); position > 0 && position <= len(b.outputs) {
 		return b.outputs[position-1].Item
 	}
 	for _, o := range b.outputs {
-		if o.name != "" && o.name == bareName(node) {
+		if o.name != "" && o.name == syntax.BareName(node) {
 			return o.Item
 		}
 	}
 	expr, t := b.expr(in)
 	if rels := expr.Relations(); rels != t.certain {
-		b.fail(query.Refuse("the driver cannot tell which relation a term of ORDER BY belongs to", b.text(in), "qualify the columns in its subquery"))
+		b.fail(query.Refuse("the driver cannot tell which relation a term of ORDER BY belongs to", b.Text(in), "qualify the columns in its subquery"))
 	}
 	switch {
 	case t.returnsSet:
 		b.q.HasVolatileExprs = true
-		b.needFlat(b.text(in), "it returns a set")
+		b.needFlat(b.Text(in), "it returns a set")
 	case t.aggregate:
-		b.needFlat(b.text(in), "it reads several of them")
+		b.needFlat(b.Text(in), "it reads several of them")
 	case t.behaviour == catalog.Volatile:
-		b.needFlat(b.text(in), "it is volatile")
+		b.needFlat(b.Text(in), "it is volatile")
 	}
-	b.needFlat(b.text(in), t.inexact)
+	b.needFlat(b.Text(in), t.immovable)
 	return query.Item{Expr: expr, Wide: -1}
 }

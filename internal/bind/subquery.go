@@ -1,13 +1,13 @@
-package parse
+package bind
 
 import (
 	"cmp"
 	"fmt"
 	"slices"
 
-	pg "github.com/pganalyze/pg_query_go/v5"
-
 	"github.com/resultdb-go/resultdb/internal/catalog"
+	"github.com/resultdb-go/resultdb/internal/syntax"
+	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
 // A derived table is the result of a subquery or a CTE.
@@ -36,7 +36,7 @@ func (b *binder) subquery(stmt *pg.SelectStmt, outer *scope) derived {
 		for _, c := range left.columns {
 			d.columns = append(d.columns, computed(c.Name))
 		}
-		d.opaque = left.opaque
+		d.incomplete = left.incomplete
 		if cte := b.recursing[stmt]; cte != nil {
 			b.results[cte] = derived{entry: b.cteEntry(cte, d.entry)}
 		}
@@ -45,11 +45,11 @@ func (b *binder) subquery(stmt *pg.SelectStmt, outer *scope) derived {
 		b.walkAll(stmt.GetValuesLists(), outer)
 		for i, value := range stmt.GetValuesLists()[0].GetList().GetItems() {
 			d.columns = append(d.columns, computed(fmt.Sprint("column", i+1)))
-			if star := value.GetColumnRef(); isStar(star.GetFields()) {
+			if star := value.GetColumnRef(); syntax.IsStar(star.GetFields()) {
 				b.expansion(star, outer)
-				d.opaque = true
+				d.incomplete = true
 			}
-			d.opaque = d.opaque || isStar(value.GetAIndirection().GetIndirection())
+			d.incomplete = d.incomplete || syntax.IsStar(value.GetAIndirection().GetIndirection())
 		}
 		values := d.renamed(&pg.Alias{Aliasname: "*VALUES*"})
 		b.walkAll(stmt.GetSortClause(), &scope{outer, []*entry{values}})
@@ -60,8 +60,8 @@ func (b *binder) subquery(stmt *pg.SelectStmt, outer *scope) derived {
 	b.walk(stmt.GetLimitOffset(), outer)
 	d.existenceRepeatable = b.traitsSince(notes).behaviour == catalog.Repeatable
 
-	location := location(stmt)
-	if stmt.GetLimitCount() != nil || stmt.GetLimitOffset() != nil || hasDistinctOn(stmt) {
+	location := pg.Location(stmt)
+	if stmt.GetLimitCount() != nil || stmt.GetLimitOffset() != nil || syntax.HasDistinctOn(stmt) {
 		b.note(location, traits{behaviour: catalog.Unstable})
 	}
 	if len(stmt.GetLockingClause()) > 0 {
@@ -76,13 +76,9 @@ func computed(name string) *column {
 	return &column{Column: catalog.Column{Name: name, Readable: true}}
 }
 
-func hasDistinctOn(stmt *pg.SelectStmt) bool {
-	return len(stmt.GetDistinctClause()) > 0 && stmt.GetDistinctClause()[0].GetNode() != nil
-}
-
 func (b *binder) plainSelect(stmt *pg.SelectStmt, outer *scope) derived {
 	s := b.fromClause(stmt.GetFromClause(), outer)
-	hiddenCalls := b.hiddenCalls
+	unknownCalls := b.unknownCalls
 	d := b.selectList(stmt.GetTargetList(), s)
 	b.walk(stmt.GetWhereClause(), s)
 	b.walk(stmt.GetHavingClause(), s)
@@ -94,7 +90,7 @@ func (b *binder) plainSelect(stmt *pg.SelectStmt, outer *scope) derived {
 		terms = append(terms, term.GetSortBy().GetNode())
 	}
 	for _, term := range terms {
-		if name := bareName(term); name == "" || d.column(name) == nil {
+		if name := syntax.BareName(term); name == "" || d.column(name) == nil {
 			b.walk(term, s)
 		}
 	}
@@ -107,10 +103,10 @@ func (b *binder) plainSelect(stmt *pg.SelectStmt, outer *scope) derived {
 	}
 	single := len(s.entries) == 1 && !s.entries[0].join
 	for _, c := range d.columns {
-		c.NotNull = c.NotNull && single && !hasGroupingSets(stmt) // a join may pad
+		c.NotNull = c.NotNull && single && !syntax.HasGroupingSets(stmt) // a join may pad
 	}
 	switch {
-	case b.mayMultiply(stmt), b.hiddenCalls > hiddenCalls:
+	case b.mayMultiply(stmt), b.unknownCalls > unknownCalls:
 	case len(stmt.GetGroupClause()) > 0:
 		var key []*column
 		for _, term := range stmt.GetGroupClause() {
@@ -143,7 +139,7 @@ func flattenGrouping(terms []*pg.Node) (flat []*pg.Node) {
 func (b *binder) mayMultiply(stmt *pg.SelectStmt) bool {
 	found := false
 	for _, node := range slices.Concat(stmt.GetTargetList(), stmt.GetSortClause(), stmt.GetDistinctClause(), stmt.GetWindowClause()) {
-		each(node, func(call *pg.FuncCall) {
+		pg.Each(node, func(call *pg.FuncCall) {
 			found = found || slices.ContainsFunc(b.overloads(call), func(f catalog.Function) bool { return f.ReturnsSet })
 		})
 	}
@@ -164,13 +160,13 @@ func (b *binder) selectList(list []*pg.Node, s *scope) derived {
 		item := node.GetResTarget()
 		value := item.GetVal()
 		switch star := value.GetColumnRef(); {
-		case isStar(star.GetFields()):
+		case syntax.IsStar(star.GetFields()):
 			if len(star.GetFields()) > 1 {
 				b.walk(star, s)
 				b.expansion(star, s)
 			}
 			for _, e := range s.starred(star) {
-				d.opaque = d.opaque || e.opaque
+				d.incomplete = d.incomplete || e.incomplete
 				for _, c := range e.columns {
 					switch {
 					case c.addedAt != nil && c.addedAt.level != b.level:
@@ -181,9 +177,9 @@ func (b *binder) selectList(list []*pg.Node, s *scope) derived {
 					}
 				}
 			}
-		case isStar(value.GetAIndirection().GetIndirection()):
+		case syntax.IsStar(value.GetAIndirection().GetIndirection()):
 			b.walk(value, s)
-			d.opaque = true
+			d.incomplete = true
 		case item.GetName() != "":
 			b.walk(value, s)
 			add(item.GetName(), s.local(value))
@@ -194,7 +190,7 @@ func (b *binder) selectList(list []*pg.Node, s *scope) derived {
 			b.walk(value, s)
 			b.labelling = enclosing
 			add(name, s.local(value))
-			d.opaque = d.opaque || name == ""
+			d.incomplete = d.incomplete || name == ""
 		}
 	}
 	return d
