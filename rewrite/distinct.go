@@ -8,7 +8,7 @@ import "github.com/resultdb-go/resultdb/internal/query"
 //	SELECT DISTINCT p.name FROM professors p, give g, lectures l WHERE …
 //	SELECT DISTINCT l.name FROM professors p, give g, lectures l WHERE …
 func distinct(w *writer) (obstacle string) {
-	if text := w.unrepeatable(w.From); text != "" {
+	if text := w.Unrepeatable(w.From); text != "" {
 		return query.Excerpt(text) + " may give other rows when evaluated again"
 	}
 	if w.Volatile {

@@ -1,17 +1,14 @@
 // Package rewrite turns a bound SELECT RESULTDB statement into plain SQL. It does
-// no I/O. It serves package resultdb, whose internal types it takes, and programs
-// have no use for it.
+// no I/O, and leaves every choice by cost to the optimizer. It serves package
+// resultdb, whose internal types it takes, and programs have no use for it.
 //
 //	query ─▶ method ─▶ steps and sets ─▶ Plan ─▶ one statement, or one for each set
-//	            ▲ estimates
+//	            ▲ the optimizer's choice
 //
 // A method is one of the ways to rewrite in Nix and Dittrich, "What if an SQL
 // Statement Returned a Database?", and has a file of its own. It writes some
 // steps, which become CTEs, and then one SELECT for each set. To add a method,
 // add its file and a line to methods.
 //
-// An input is something to select from: relations in place, or a step that holds
-// their columns. A block is a group of relations under inner joins, from which
-// LEFT JOINs lead to optional blocks. A part is what a block cannot take apart:
-// a relation, or an outer join that has to be computed.
+// An input is something to select from: relations in place, or a step that holds their columns.
 package rewrite

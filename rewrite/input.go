@@ -1,7 +1,6 @@
 package rewrite
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,69 +15,21 @@ type input struct {
 	locate      func(query.Attr) string
 	// stored is set if from is a shared step, which has no index.
 	stored bool
-	// underrated is set if the server may expect far fewer rows than there are.
-	underrated bool
 }
 
 // inPlace returns the input that computes a join. Its lateral relations may refer to outer.
 func (w *writer) inPlace(j *query.Join, outer ...input) input {
 	in := input{rels: j.Rels, locate: w.InPlace}
-	locate := product(append([]input{in}, outer...)...).locate
-	marked := j.Padded().Intersect(w.selected)
-
-	// The outermost inner joins become a list, which the server may reorder however long it is.
-	var flatten func(*query.Join)
-	flatten = func(j *query.Join) {
-		switch {
-		case j == nil:
-		case j.Kind == query.Inner:
-			flatten(j.Left)
-			flatten(j.Right)
-			in.where = append(in.where, render(j.On, locate)...)
-		default:
-			in.from = append(in.from, w.fromItem(j, marked, locate))
-		}
-	}
-	flatten(j)
+	in.from, in.where = w.Clauses(j, j.Padded().Intersect(w.selected), product(append([]input{in}, outer...)...).locate)
+	w.written = w.written.Union(j.Rels)
 	return in
-}
-
-// fromItem returns a join as one item of FROM. Padding can be told from the rows of the marked relations.
-func (w *writer) fromItem(j *query.Join, marked query.RelSet, locate func(query.Attr) string) string {
-	if j.Kind != query.Leaf {
-		return w.fromItem(j.Left, marked, locate) + w.joinClause(j, marked, locate)
-	}
-	w.written = w.written.With(j.Rel)
-	source := w.Relations[j.Rel].Source.Render(locate)
-	if marked.Has(j.Rel) {
-		return w.Marked(j.Rel, source)
-	}
-	return source
-}
-
-// joinClause returns what follows the left side of a join.
-func (w *writer) joinClause(j *query.Join, marked query.RelSet, locate func(query.Attr) string) string {
-	right := w.fromItem(j.Right, marked, locate)
-	if j.Right.Kind != query.Leaf {
-		right = "(" + right + ")"
-	}
-	on := cmp.Or(strings.Join(render(j.On, locate), " AND "), "true")
-	kind := [...]string{query.Inner: "JOIN", query.Left: "LEFT JOIN", query.Full: "FULL JOIN"}[j.Kind]
-	return " " + kind + " " + right + " ON " + on
-}
-
-func render(conds []*query.Cond, locate func(query.Attr) string) (sql []string) {
-	for _, cond := range conds {
-		sql = append(sql, cond.Render(locate))
-	}
-	return sql
 }
 
 // product returns the cross product of inputs.
 func product(inputs ...input) input {
 	var all input
 	for _, in := range inputs {
-		all.rels, all.underrated = all.rels.Union(in.rels), all.underrated || in.underrated
+		all.rels = all.rels.Union(in.rels)
 		all.from, all.where = slices.Concat(all.from, in.from), slices.Concat(all.where, in.where)
 	}
 	all.locate = func(a query.Attr) string {
@@ -95,17 +46,16 @@ func (in input) filtered(where ...string) input {
 
 // satisfying is filtered for conditions on in's relations.
 func (in input) satisfying(conds []*query.Cond) input {
-	return in.filtered(render(conds, in.locate)...)
+	return in.filtered(query.Render(conds, in.locate)...)
 }
 
 // partners returns a query for the partners in other of a row of in.
 func (in input) partners(other input, on []*query.Cond) string {
-	return "SELECT " + other.filtered(render(on, product(in, other).locate)...).clauses(" ", " ")
+	return "SELECT " + other.filtered(query.Render(on, product(in, other).locate)...).clauses(" ", " ")
 }
 
 // reduced returns the rows of in that have a partner in other: the semi-join.
 func (in input) reduced(other input, on []*query.Cond) input {
-	in.underrated = in.underrated || other.underrated
 	return in.filtered("EXISTS (" + in.partners(other, on) + ")")
 }
 
@@ -118,7 +68,7 @@ func (in input) reducedByProbe(other input, on []*query.Cond) input {
 func (in input) reducedByHash(other input, on []*query.Cond) input {
 	var ours, theirs []string
 	for _, cond := range on {
-		own, partner := sides(cond, in.rels)
+		own, partner := cond.Sides(in.rels)
 		ours, theirs = append(ours, in.locate(own)), append(theirs, other.locate(partner))
 	}
 	sought := strings.Join(ours, ", ")
@@ -134,21 +84,13 @@ func (in input) reducedByHash(other input, on []*query.Cond) input {
 
 // reducedByKeys is reduced for one equality, in a form that the server answers from one pass over an index.
 func (in input) reducedByKeys(other input, key *query.Cond) input {
-	own, partner := sides(key, in.rels)
+	own, partner := key.Sides(in.rels)
 	filters := in.where
-	in.where, in.underrated = nil, true
+	in.where = nil
 	for _, filter := range filters { // in this form no other index can serve it, and leave the array to filter each row
 		in.where = append(in.where, "("+filter+") IS TRUE")
 	}
 	return in.filtered(fmt.Sprintf("%s = ANY (ARRAY(SELECT %s %s))", in.locate(own), other.locate(partner), other.clauses(" ", " ")))
-}
-
-// sides returns the columns of an equality, that of rels first.
-func sides(equality *query.Cond, rels query.RelSet) (own, partner query.Attr) {
-	if rels.Has(equality.Equal[0].Rel) {
-		return equality.Equal[0], equality.Equal[1]
-	}
-	return equality.Equal[1], equality.Equal[0]
 }
 
 // clauses returns FROM and WHERE, with the given space before WHERE and each AND.

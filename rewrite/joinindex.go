@@ -1,7 +1,6 @@
 package rewrite
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -23,7 +22,7 @@ func (w *writer) indexJoin(fetched query.RelSet) {
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", computed once for its keys")
 	index := w.addStep("index", true, w.inPlace(w.From))
 	for _, set := range w.Sets {
-		key := w.lookupKey(set.Rel)
+		key := w.LookupKey(set.Rel)
 		if key == nil || !fetched.Has(set.Rel) {
 			w.outline(1, w.Relations[set.Rel].Alias+" is carried through the join, not fetched by a key")
 			w.projectSet(set, index, w.Relations[set.Rel].Padded, w.Unrepeated(set.Rel, w.From))
@@ -37,25 +36,4 @@ func (w *writer) indexJoin(fetched query.RelSet) {
 		table := w.inPlace(query.NewLeaf(set.Rel))
 		w.projectSet(set, table.filtered("EXISTS (SELECT FROM "+index.from[0]+" WHERE "+strings.Join(same, " AND ")+")"), false, true)
 	}
-}
-
-// lookupKey returns columns by which the rows of a relation can be found again, or nil.
-func (w *writer) lookupKey(rel int) []query.Attr {
-	r := w.Relations[rel]
-	if !r.Table || r.Unrepeatable || w.CustomEquality {
-		return nil
-	}
-	for _, names := range r.Unique {
-		var key []query.Attr
-		for _, name := range names {
-			key = append(key, query.Attr{Rel: rel, Name: name})
-		}
-		if !slices.ContainsFunc(key, func(a query.Attr) bool {
-			c := w.Column(a)
-			return !c.NotNull || !c.Readable || c.Type.Family() == ""
-		}) {
-			return key
-		}
-	}
-	return nil
 }

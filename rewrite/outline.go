@@ -3,6 +3,7 @@ package rewrite
 import (
 	"strings"
 
+	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
 
@@ -11,30 +12,33 @@ func (w *writer) outline(depth int, line string) {
 	w.plan.Outline = append(w.plan.Outline, strings.Repeat("  ", depth)+line)
 }
 
-// describeFold returns the line for a fold, where link tells how it joins its parent.
-func (w *writer) describeFold(r *reduction, fold int, link string) string {
-	rels := r.graph.rels(r.tree.Folds[fold])
-	line := w.aliases(rels) + link
-	if rels.Len() > 1 {
+// outlineFold adds the lines for a fold and all below it.
+func (w *writer) outlineFold(t *optimize.Tree, f *optimize.Fold, depth int) {
+	line := w.aliases(f.Join.Rels)
+	if f.Join.Rels.Len() > 1 {
 		line = "fold of " + line
 	}
-	if r.keyed[fold] {
+	switch {
+	case f.Down == optimize.Lateral:
+		line += " (optional, for each parent row)"
+	case f == t.Root && depth > 0:
+		line += " (optional)" + describeOn(f.On)
+	default:
+		line += describeOn(f.On)
+	}
+	if f.Descent == optimize.Keys || f.Down == optimize.Keys {
 		line += ", by an array of keys"
 	}
-	if r.descends && fold == r.tree.Root {
+	if f == t.Root && t.Descent != nil {
 		line += ", descending first"
 	}
-	return line
-}
-
-func (r *reduction) describe(anchors input) string {
-	switch {
-	case r.lateral:
-		return " (optional, for each parent row)"
-	case anchors.from != nil:
-		return " (optional)" + describeOn(r.on)
+	w.outline(depth, line)
+	for _, child := range t.Children(f) {
+		w.outlineFold(t, child, depth+1)
 	}
-	return ""
+	for _, below := range f.Below {
+		w.outlineFold(below, below.Root, depth+1)
+	}
 }
 
 func describeOn(conds []*query.Cond) string {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
@@ -47,9 +48,11 @@ func Plan(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *pl
 type writer struct {
 	*query.Query
 	estimates *plan.Estimates
-	plan      *plan.Plan
-	steps     []*step
-	sets      []plan.Select
+	// choice is what the optimizer has decided, if the method has asked it.
+	choice optimize.Choice
+	plan   *plan.Plan
+	steps  []*step
+	sets   []plan.Select
 	// written holds the relations that the SQL so far reads.
 	written query.RelSet
 	// selected holds the relations whose sets are being written.
@@ -63,19 +66,4 @@ func (w *writer) aliases(rels query.RelSet) string {
 		aliases = append(aliases, w.Relations[rel].Alias)
 	}
 	return strings.Join(aliases, ", ")
-}
-
-// unrepeatable returns the text of something in j that must not be evaluated twice, or nothing.
-func (w *writer) unrepeatable(j *query.Join) string {
-	for _, rel := range j.Rels.List() {
-		if w.Relations[rel].Unrepeatable {
-			return w.Relations[rel].Source.Text
-		}
-	}
-	for _, cond := range j.Conds() {
-		if cond.Unrepeatable {
-			return cond.Text
-		}
-	}
-	return ""
 }

@@ -41,7 +41,7 @@ func (w *writer) add(s *step, label string) input {
 		s.name += fmt.Sprint("__", len(w.steps))
 	}
 	w.steps = append(w.steps, s)
-	return input{rels: s.source.rels, from: []string{s.name}, locate: s.locate, stored: s.shared, underrated: s.source.underrated}
+	return input{rels: s.source.rels, from: []string{s.name}, locate: s.locate, stored: s.shared}
 }
 
 func (s *step) locate(a query.Attr) string {

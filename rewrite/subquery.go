@@ -3,6 +3,7 @@ package rewrite
 import (
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
 
@@ -14,7 +15,9 @@ import (
 //	WHERE EXISTS (SELECT FROM professors p WHERE p.id = g.pid)
 //	  AND EXISTS (SELECT FROM lectures l WHERE l.id = g.lid AND l.difficulty = 'low')
 func subquery(w *writer) (obstacle string) {
-	w.subqueries(w.root(), nil, nil, 0)
+	root, tested := block.Split(w.Query)
+	w.written = tested
+	w.subqueries(root, nil, nil, 0)
 	return ""
 }
 
@@ -26,22 +29,22 @@ type unit struct {
 
 // subqueries writes the sets of a block. A row of an optional block takes part in the
 // result if it does in the inner join with the blocks above, which above and conds hold.
-func (w *writer) subqueries(o *optional, above []unit, conds []*query.Cond, depth int) {
+func (w *writer) subqueries(o *block.Optional, above []unit, conds []*query.Cond, depth int) {
 	above, own, pending := w.units(o, above)
 	units, conds := slices.Concat(above, own), slices.Concat(conds, pending)
 	for i, u := range own {
 		if u.join.Rels.Overlaps(w.selected) {
-			filters, joining := takeWithin(conds, u.in.rels)
+			filters, joining := block.TakeWithin(conds, u.in.rels)
 			in, line := w.withPartners(u.in.satisfying(filters), slices.Concat(above, own[:i], own[i+1:]), joining)
 			w.outline(depth, line)
 			w.project(in, u.join, u.in.rels != u.join.Rels)
 		}
 	}
-	for _, below := range o.optional {
-		if below.all().Overlaps(w.selected) {
+	for _, below := range o.Optional {
+		if below.All().Overlaps(w.selected) {
 			above := slices.Clone(units)
-			anchor := &above[slices.IndexFunc(above, func(u unit) bool { return u.in.rels.Overlaps(below.anchors) })]
-			anchor.in = w.rejoined(anchor.in, o.block, below)
+			anchor := &above[slices.IndexFunc(above, func(u unit) bool { return u.in.rels.Overlaps(below.Anchors) })]
+			anchor.in = w.rejoined(anchor.in, o.Block, below)
 			w.subqueries(below, above, conds, depth+1)
 		}
 	}
@@ -50,18 +53,18 @@ func (w *writer) subqueries(o *optional, above []unit, conds []*query.Cond, dept
 // units divides a block into units, and returns the conditions that none of them checks.
 // If the block is lateral, or its ON cannot be evaluated twice, one of them takes in
 // the unit of its anchors, which then is not among the rest of those above.
-func (w *writer) units(o *optional, above []unit) (rest, own []unit, pending []*query.Cond) {
-	rest, pending = above, o.conds
-	dependent := o.lateral || slices.ContainsFunc(o.on, func(c *query.Cond) bool { return c.Unrepeatable })
-	on := o.on
-	for _, rels := range connect(relsOf(o.parts), nil, o.together) {
+func (w *writer) units(o *block.Optional, above []unit) (rest, own []unit, pending []*query.Cond) {
+	rest, pending = above, o.Conds
+	dependent := o.Lateral || slices.ContainsFunc(o.On, func(c *query.Cond) bool { return c.Unrepeatable })
+	on := o.On
+	for _, rels := range block.Connect(block.RelsOf(o.Parts), nil, o.Together) {
 		var local []*query.Cond
-		local, pending = takeWithin(pending, rels)
-		j := joined(partsIn(o.parts, rels), local)
+		local, pending = block.TakeWithin(pending, rels)
+		j := block.Joined(block.PartsIn(o.Parts, rels), local)
 		var in input
-		once := w.unrepeatable(j) != ""
-		if dependent && o.entry.Within(rels) {
-			anchor := slices.IndexFunc(above, func(u unit) bool { return o.anchors.Within(u.in.rels) })
+		once := w.Unrepeatable(j) != ""
+		if dependent && o.Entry.Within(rels) {
+			anchor := slices.IndexFunc(above, func(u unit) bool { return o.Anchors.Within(u.in.rels) })
 			in = product(above[anchor].in, w.inPlace(j, above[anchor].in)).satisfying(on)
 			rest, on, dependent, once = slices.Concat(above[:anchor], above[anchor+1:]), nil, false, true
 		} else {
@@ -84,7 +87,7 @@ func (w *writer) withPartners(in input, others []unit, conds []*query.Cond) (_ i
 	for _, other := range others {
 		groups = append(groups, other.in.rels)
 	}
-	for _, group := range connect(groups, conds, nil) {
+	for _, group := range block.Connect(groups, conds, nil) {
 		var tied query.RelSet
 		for _, cond := range conds {
 			if cond.Rels.Overlaps(in.rels) {
@@ -103,26 +106,10 @@ func (w *writer) withPartners(in input, others []unit, conds []*query.Cond) (_ i
 			}
 		}
 		partners := product(near...)
-		within, _ := takeWithin(conds, group.Union(in.rels))
-		on, deeper := takeWithin(within, partners.rels.Union(in.rels))
+		within, _ := block.TakeWithin(conds, group.Union(in.rels))
+		on, deeper := block.TakeWithin(within, partners.rels.Union(in.rels))
 		partners, inner := w.withPartners(partners, far, deeper)
 		in, line = in.reduced(partners, on), line+" ⋉ ("+inner+")"
 	}
 	return in, line
-}
-
-// takeWithin divides conds into those that read nothing but rels, and the others.
-func takeWithin(conds []*query.Cond, rels query.RelSet) (within, others []*query.Cond) {
-	for _, cond := range conds {
-		if cond.Rels.Within(rels) {
-			within = append(within, cond)
-		} else {
-			others = append(others, cond)
-		}
-	}
-	return within, others
-}
-
-func partsIn(parts []*query.Join, rels query.RelSet) []*query.Join {
-	return slices.DeleteFunc(slices.Clone(parts), func(part *query.Join) bool { return !part.Rels.Within(rels) })
 }

@@ -45,9 +45,6 @@ func (e *Estimates) Distinct(a query.Attr) float64 {
 	return e.Relation(a.Rel).Total
 }
 
-// MostlyDiffer reports whether few rows of a relation are expected to have the same items.
-func (e *Estimates) MostlyDiffer(rel int) bool { return e != nil && e.Diverse.Has(rel) }
-
 // A Survey asks for all of a query's estimates in one EXPLAIN, with a CTE for each.
 type Survey struct {
 	q       *query.Query

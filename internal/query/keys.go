@@ -87,3 +87,24 @@ func (q *Query) Unrepeated(rel int, j *Join) bool {
 	}
 	return j.Rels.Within(known)
 }
+
+// LookupKey returns columns by which the rows of a relation can be found again, or nil.
+func (q *Query) LookupKey(rel int) []Attr {
+	r := q.Relations[rel]
+	if !r.Table || r.Unrepeatable || q.CustomEquality {
+		return nil
+	}
+	for _, names := range r.Unique {
+		var key []Attr
+		for _, name := range names {
+			key = append(key, Attr{Rel: rel, Name: name})
+		}
+		if !slices.ContainsFunc(key, func(a Attr) bool {
+			c := q.Column(a)
+			return !c.NotNull || !c.Readable || c.Type.Family() == ""
+		}) {
+			return key
+		}
+	}
+	return nil
+}

@@ -1,9 +1,10 @@
-package rewrite
+package optimize
 
 import (
 	"math"
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/semijoin"
 )
@@ -39,8 +40,8 @@ func (f flow) values(distinct float64) float64 {
 
 // A model estimates the costs of plans for a block.
 type model struct {
-	*writer
-	g      *graph
+	*optimizer
+	g      *block.Graph
 	free   bool // whether a reduction may be repeated
 	above  *flow
 	on     []*query.Cond
@@ -51,8 +52,8 @@ type model struct {
 	access map[int]float64 // by relation
 }
 
-func (w *writer) newModel(g *graph) *model {
-	return &model{writer: w, g: g, folds: map[query.RelSet]flow{}, pairs: map[[2]query.RelSet]pairing{}}
+func (z *optimizer) newModel(g *block.Graph) *model {
+	return &model{optimizer: z, g: g, folds: map[query.RelSet]flow{}, pairs: map[[2]query.RelSet]pairing{}}
 }
 
 // A pairing sums up the conditions between two joins: how many distinct values
@@ -68,14 +69,14 @@ func (m *model) pair(left, right flow) pairing {
 	}
 	p := pairing{1, 1, 1}
 	equate := func(class []query.Attr) {
-		if l, r := membersIn(class, left.rels), membersIn(class, right.rels); l != nil && r != nil {
+		if l, r := block.MembersIn(class, left.rels), block.MembersIn(class, right.rels); l != nil && r != nil {
 			p.left, p.right = p.left*m.estimates.Distinct(l[0]), p.right*m.estimates.Distinct(r[0])
 		}
 	}
-	for _, class := range m.g.classes {
+	for _, class := range m.g.Classes {
 		equate(class)
 	}
-	for _, cond := range slices.Concat(m.g.predicates, m.on) {
+	for _, cond := range slices.Concat(m.g.Predicates, m.on) {
 		switch {
 		case cond.Equal != nil:
 			equate(cond.Equal[:])
@@ -90,14 +91,14 @@ func (m *model) pair(left, right flow) pairing {
 
 // fold estimates the join of a fold.
 func (m *model) fold(fold semijoin.Fold) flow {
-	rels := m.g.rels(fold)
+	rels := m.g.Rels(fold)
 	f, ok := m.folds[rels]
 	if ok {
 		return f
 	}
 	for i, node := range fold {
 		// An outer join is taken to be as large as its largest relation.
-		part := flow{rels: m.g.parts[node].Rels}
+		part := flow{rels: m.g.Parts[node].Rels}
 		for _, rel := range part.rels.List() {
 			e := m.estimates.Relation(rel)
 			part.rows, part.total, part.width = max(part.rows, e.Rows), max(part.total, e.Total), part.width+e.Width
@@ -219,12 +220,12 @@ func (m *model) assess(t *semijoin.Tree) assessment {
 }
 
 func (m *model) passes(t *semijoin.Tree) (up, down []semijoin.Edge) {
-	return t.Passes(func(node int) bool { return m.g.parts[node].Rels.Overlaps(m.wanted) })
+	return t.Passes(func(node int) bool { return m.g.Parts[node].Rels.Overlaps(m.wanted) })
 }
 
 // indexed reports whether an index of the child, which is rels, finds the partners along an edge.
 func (m *model) indexed(e semijoin.Edge, rels query.RelSet) bool {
-	return len(e.Links) == 1 && e.Links[0] < len(m.g.classes) && m.Column(membersIn(m.g.classes[e.Links[0]], rels)[0]).Indexed
+	return len(e.Links) == 1 && e.Links[0] < len(m.g.Classes) && m.Column(block.MembersIn(m.g.Classes[e.Links[0]], rels)[0]).Indexed
 }
 
 // estimateAccess sets what it costs to read each relation once, by a scan or by

@@ -1,9 +1,10 @@
-package rewrite
+package optimize
 
 import (
 	"math"
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/semijoin"
 )
@@ -27,9 +28,9 @@ func (m *model) byKeys(table, rows flow, on []*query.Cond) float64 {
 	if len(on) != 1 || table.rels.Len() > 1 || table.total < minKeyedRows || !hashable(on, table.rels, rows.rels) {
 		return math.Inf(1)
 	}
-	own, partner := sides(on[0], table.rels)
+	own, partner := on[0].Sides(table.rels)
 	values := m.estimates.Distinct(own)
-	if !m.searchable(own) || joinsFurther(m.g.block, table.rels) || values < minKeyValues && rows.total > maxListedKeys {
+	if !m.searchable(own) || joinsFurther(m.g.Block, table.rels) || values < minKeyValues && rows.total > maxListedKeys {
 		return math.Inf(1)
 	}
 	keys := min(values, rows.values(min(m.estimates.Distinct(partner), rows.total)))
@@ -38,24 +39,24 @@ func (m *model) byKeys(table, rows flow, on []*query.Cond) float64 {
 
 // searchable reports whether one index finds the rows that have any of some values in a column.
 // A row-level policy could lead the server to another.
-func (w *writer) searchable(a query.Attr) bool {
-	r := w.Relations[a.Rel]
-	return r.Table && !r.Partitioned && !r.Secured && !r.Unrepeatable && w.Column(a).Indexed
+func (z *optimizer) searchable(a query.Attr) bool {
+	r := z.Relations[a.Rel]
+	return r.Table && !r.Partitioned && !r.Secured && !r.Unrepeatable && z.Column(a).Indexed
 }
 
 // joinsFurther reports whether a condition on rels has a subquery, which is a join to the server.
-func joinsFurther(b *block, rels query.RelSet) bool {
-	return slices.ContainsFunc(b.conds, func(c *query.Cond) bool { return c.Subquery && c.Rels.Overlaps(rels) })
+func joinsFurther(b *block.Block, rels query.RelSet) bool {
+	return slices.ContainsFunc(b.Conds, func(c *query.Cond) bool { return c.Subquery && c.Rels.Overlaps(rels) })
 }
 
 // bearsUnderrating reports whether all optional blocks below b can be written so that the
 // server's estimates of b's rows do not matter: each is lateral, or a table joined by equalities.
-func (w *writer) bearsUnderrating(b *block) bool {
-	return !slices.ContainsFunc(b.optional, func(o *optional) bool {
-		own := o.own()
-		plain := o.lateral && len(o.on) == 0 || w.Relations[own.List()[0]].Table && hashable(o.on, own, o.anchors)
-		plain = plain && own.Len() == 1 && !joinsFurther(o.block, own) && o.anchors.Within(b.own())
-		return o.all().Overlaps(w.selected) && (!plain || !w.bearsUnderrating(o.block))
+func (z *optimizer) bearsUnderrating(b *block.Block) bool {
+	return !slices.ContainsFunc(b.Optional, func(o *block.Optional) bool {
+		own := o.Own()
+		plain := o.Lateral && len(o.On) == 0 || z.Relations[own.List()[0]].Table && hashable(o.On, own, o.Anchors)
+		plain = plain && own.Len() == 1 && !joinsFurther(o.Block, own) && o.Anchors.Within(b.Own())
+		return o.All().Overlaps(z.selected) && (!plain || !z.bearsUnderrating(o.Block))
 	})
 }
 
@@ -70,6 +71,17 @@ func (m *model) keyLeaves(t *semijoin.Tree, a *assessment) {
 	}
 	_, down := m.passes(t)
 	for _, e := range down {
-		consider(e.Child, a.final[e.Parent], m.g.on(t, e))
+		consider(e.Child, a.final[e.Parent], m.g.On(t, e))
 	}
+}
+
+func isParent(edges []semijoin.Edge, fold int) bool {
+	return slices.ContainsFunc(edges, func(e semijoin.Edge) bool { return e.Parent == fold })
+}
+
+// hashable reports whether conds are equalities between two groups of relations, and nothing else.
+func hashable(conds []*query.Cond, a, b query.RelSet) bool {
+	return len(conds) > 0 && !slices.ContainsFunc(conds, func(c *query.Cond) bool {
+		return !c.Transitive || !c.Rels.Overlaps(a) || !c.Rels.Overlaps(b)
+	})
 }

@@ -1,4 +1,4 @@
-package rewrite
+package block
 
 import (
 	"slices"
@@ -13,8 +13,8 @@ import (
 //	u ⟕ totals t ON t.user = u.id, where u.id = $1   ⇒   t.user = $1
 //
 // The constants in above hold for the final rows of o's anchors.
-func (w *writer) spreadConstants(o *optional, above []query.Constant) {
-	conds, known := slices.Concat(o.on, o.conds), slices.Clone(above)
+func (s *splitter) spreadConstants(o *Optional, above []query.Constant) {
+	conds, known := slices.Concat(o.On, o.Conds), slices.Clone(above)
 	for _, cond := range conds {
 		if cond.Fixes != nil {
 			known = append(known, *cond.Fixes)
@@ -22,25 +22,25 @@ func (w *writer) spreadConstants(o *optional, above []query.Constant) {
 	}
 	for _, class := range query.Classes(conds) {
 		for _, attr := range class {
-			i := slices.IndexFunc(known, func(c query.Constant) bool { return slices.Contains(class, c.Attr) && w.comparesAlike(c, attr) })
+			i := slices.IndexFunc(known, func(c query.Constant) bool { return slices.Contains(class, c.Attr) && s.comparesAlike(c, attr) })
 			if i < 0 || slices.ContainsFunc(known, func(c query.Constant) bool { return c.Attr == attr }) {
 				continue
 			}
 			text, ref := known[i].Equation.Text, known[i].Equation.Refs[0]
-			filter := query.Concat(text[:ref.Start], w.ColumnExpr(attr), text[ref.End:])
+			filter := query.Concat(text[:ref.Start], s.ColumnExpr(attr), text[ref.End:])
 			known = append(known, query.Constant{Attr: attr, Equation: filter, Integer: known[i].Integer})
-			if o.own().Has(attr.Rel) && !w.Relations[attr.Rel].Table {
-				o.conds = append(o.conds, &query.Cond{Expr: filter, Rels: filter.Relations()})
+			if o.Own().Has(attr.Rel) && !s.Relations[attr.Rel].Table {
+				o.Conds = append(o.Conds, &query.Cond{Expr: filter, Rels: filter.Relations()})
 			}
 		}
 	}
-	for _, below := range o.optional {
-		w.spreadConstants(below, known)
+	for _, below := range o.Optional {
+		s.spreadConstants(below, known)
 	}
 }
 
 // comparesAlike reports whether the server reads and compares a constant beside another column as beside its own.
-func (w *writer) comparesAlike(c query.Constant, other query.Attr) bool {
-	a, b := w.Column(c.Attr), w.Column(other)
+func (s *splitter) comparesAlike(c query.Constant, other query.Attr) bool {
+	a, b := s.Column(c.Attr), s.Column(other)
 	return a.Type == b.Type && a.Declared.OID == b.Declared.OID || c.Integer && a.Type.IsInteger()
 }

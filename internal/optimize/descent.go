@@ -1,37 +1,13 @@
-package rewrite
+package optimize
 
 import (
 	"math"
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/semijoin"
 )
-
-// descend adds a pass ahead of the semi-join method's two, for a root that keeps few rows.
-// From the root down, it stores the rows of each relation that have a partner in its parent.
-// The two passes then run on those steps. So no table is read twice, no row is repeated,
-// and no join is left for the server to misjudge.
-//
-//	WITH c    AS (SELECT … FROM customers c WHERE c.city = $1),
-//	     o    AS (SELECT … FROM orders o WHERE o.buyer = ANY (ARRAY(SELECT id FROM c))),
-//	     l    AS (SELECT … FROM lines l WHERE l.sale = ANY (ARRAY(SELECT id FROM o))),
-//	     o_up AS (SELECT … FROM o WHERE o.id IN (SELECT sale FROM l)), …
-func (w *writer) descend(r *reduction, inputs []input, anchors input) {
-	t := r.tree
-	store := func(fold int, in input) {
-		inputs[fold] = w.addStep(w.aliases(in.rels)+" reached", true, in)
-		inputs[fold].underrated = true
-	}
-	if anchors.from == nil {
-		store(t.Root, inputs[t.Root])
-	} else {
-		store(t.Root, r.semijoin(t.Root, inputs[t.Root], anchors, r.on))
-	}
-	for _, e := range t.Edges {
-		store(e.Child, r.semijoin(e.Child, inputs[e.Child], inputs[e.Parent], r.graph.on(t, e)))
-	}
-}
 
 // mayLosePartners reports whether a row that a descent has reached along an edge can be left without
 // a partner in its parent. That takes another child of the parent, or of one further up.
@@ -42,8 +18,8 @@ func mayLosePartners(t *semijoin.Tree, e semijoin.Edge) bool {
 }
 
 // mayDescend reports whether a block has several parts, and only equalities to reduce them by.
-func (w *writer) mayDescend(o *optional, g *graph) bool {
-	return 1 < len(g.parts) && len(g.parts) <= maxFreeParts && len(g.predicates) == 0 && !o.lateral && transitive(o.on) && w.bearsUnderrating(o.block)
+func (z *optimizer) mayDescend(o *block.Optional, g *block.Graph) bool {
+	return 1 < len(g.Parts) && len(g.Parts) <= maxFreeParts && len(g.Predicates) == 0 && !o.Lateral && transitive(o.On) && z.bearsUnderrating(o.Block)
 }
 
 func transitive(conds []*query.Cond) bool {
@@ -68,7 +44,7 @@ func (m *model) assessDescent(t *semijoin.Tree) assessment {
 		a.cost += m.scanAll(reached[t.Root].rels)
 	}
 	for _, e := range t.Edges {
-		reach(e.Child, reached[e.Parent], m.g.on(t, e))
+		reach(e.Child, reached[e.Parent], m.g.On(t, e))
 		pass := 5*perScan + (reached[e.Parent].rows+reached[e.Child].rows)*perHashedKey
 		if a.cost += pass; mayLosePartners(t, e) && reached[e.Child].rels.Overlaps(m.wanted) {
 			a.cost += pass
