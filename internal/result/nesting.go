@@ -52,7 +52,8 @@ type OutlineRelation struct {
 	// one Source are a self-join.
 	Table, Alias, Source string
 	// Distances has for each relation the number of join conditions between the two:
-	// 0 for itself, and len(Relations) if none leads there.
+	// 0 for itself, and len(Relations) if none leads there. Only conditions as written
+	// count, not those that they imply, and so does a LATERAL's reference.
 	Distances []int
 }
 
@@ -62,6 +63,8 @@ type OutlineColumn struct {
 	// Relation is its owner or, for a computed item, the relation of the set that it joins.
 	Relation int
 	Computed bool
+	// Renamed is set if the item gives its own name, as a.name AS author_name does.
+	Renamed bool
 	// TypeName is as ColumnType.DatabaseTypeName gives it. It is empty for a type that pq does not know.
 	TypeName string
 	// Array is set for an array of any type.
@@ -79,6 +82,9 @@ type Nesting struct {
 // A Struct asks for a value for each combination of rows of its Relation and those of its Columns.
 // A combination in which Relation is padding has none, unless the struct is the root and holds
 // columns of a relation that is not padding there.
+//
+// A struct may have no columns, and several may have the same relation or column.
+// None has the Relation of a struct above it.
 type Struct struct {
 	// Parent is the struct that has a field for this one, or -1.
 	Parent   int
@@ -122,7 +128,7 @@ type Link struct {
 	// Set is the child's, the parent's, or one that has only pairs.
 	Set int
 	// Parent locates the parent's ID. If nil, Set is the parent's, and the row itself is meant.
-	// A pair whose parent is not among the parent's values counts for nothing.
+	// A pair whose parent or child is not among the values counts for nothing.
 	Parent []int
 	// Child is likewise. A row whose Child is all NULLs pairs nothing.
 	Child []int
