@@ -56,6 +56,7 @@ type binder struct {
 	appended      []string             // the columns that Wide adds to those
 	expandedStars []syntax.Replacement // the stars that Wide cannot keep
 	marked        []int                // the relations that Wide must mark
+	windowed      []int                // those of appended that must be the same in all rows that DISTINCT merges
 }
 
 // Bind resolves the statement's names. The server must have accepted the flat
@@ -173,6 +174,12 @@ func (b *binder) bindClauses() {
 		// Elsewhere more columns are in scope, those of steps too, and a column comes before a whole row.
 		if name == "row" || name == "present" || slices.ContainsFunc(b.relations, func(r *relation) bool { return r.entry.column(name) != nil }) {
 			b.needFlat(name, "it names both a subquery's row and a column")
+		}
+	}
+	for _, cte := range b.UnreadCTEs() {
+		// A plan that leaves a join out has the server check Wide without running it.
+		if !slices.Contains(b.topLevelCTEs(), cte) && b.namesUnreadable(cte) {
+			b.needFlat(cte.GetCtename(), "only running the statement shows that it needs no privilege for this CTE")
 		}
 	}
 	if i := slices.Index(q.Params, ""); i >= 0 {

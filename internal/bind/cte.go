@@ -1,6 +1,8 @@
 package bind
 
 import (
+	"slices"
+
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
@@ -76,6 +78,23 @@ func (b *binder) returning(m pg.Modification) derived {
 	return d
 }
 
+func (b *binder) topLevelCTEs() (ctes []*pg.CommonTableExpr) {
+	for _, node := range b.Tree.GetWithClause().GetCtes() {
+		ctes = append(ctes, node.GetCommonTableExpr())
+	}
+	return ctes
+}
+
+// namesUnreadable reports whether a CTE names a table of which the role may not read every column.
+func (b *binder) namesUnreadable(cte *pg.CommonTableExpr) (found bool) {
+	pg.Each(cte, func(name *pg.RangeVar) {
+		if table := b.facts.Tables[syntax.TableName(name)]; table != nil {
+			found = found || slices.ContainsFunc(table.Columns, func(c catalog.Column) bool { return !c.Readable })
+		}
+	})
+	return found
+}
+
 // inlinable returns the text of the top-level CTEs, with each marked that the server would
 // expand in place. Since a plan may name it more than once, the server would otherwise
 // compute it in full: without the query's filters and indexes, and so perhaps into an error.
@@ -88,8 +107,7 @@ func (b *binder) inlinable(with syntax.Span) string {
 		references[cte]++
 	}
 	var marks []syntax.Replacement
-	for _, node := range b.Tree.GetWithClause().GetCtes() {
-		cte := node.GetCommonTableExpr()
+	for _, cte := range b.topLevelCTEs() {
 		if references[cte] == 1 && cte.GetCtematerialized() == pg.CTEMaterialize_CTEMaterializeDefault && b.results[cte].behaviour != catalog.Volatile {
 			as := b.Find(syntax.Between(b.TokenAt(cte.GetLocation()), with.End), "as")
 			marks = append(marks, syntax.Between(as, as+1).ReplacedBy(b.Tokens[as].Text+" NOT MATERIALIZED"))

@@ -3,8 +3,6 @@ package bind
 import (
 	"strconv"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
@@ -19,26 +17,39 @@ func (b *binder) askColumnNames(list, from string) []string {
 	return names
 }
 
-// describable returns a query, behind the statement's WITH clause, in a form that can
-// be described: with NULLs for its parameters, and nothing that writes.
+// describable returns a query, behind the statement's WITH clause, in a form that can be
+// described: with NULLs for its parameters, nothing that writes, and no CTE that nothing reads.
 func (b *binder) describable(sql string) string {
 	if with := b.Clauses.With; !with.Empty() {
 		var replacements []syntax.Replacement
-		ctes, read := b.Tree.GetWithClause().GetCtes(), b.ctesRead()
-		for i, node := range ctes {
-			switch cte := node.GetCommonTableExpr(); {
-			case cte.GetCtequery().GetSelectStmt() == nil:
-				replacements = append(replacements, b.readOnly(cte))
-			case !read[cte]: // describing would askColumnNames for privileges on it, which running does not
-				whole := syntax.Between(b.TokenAt(cte.GetLocation()), with.End)
-				if i+1 < len(ctes) {
-					whole.End = b.TokenAt(ctes[i+1].GetCommonTableExpr().GetLocation()) - 1
-				}
-				replacements = append(replacements, whole.ReplacedBy(lex.Ident(cte.GetCtename())+" AS (SELECT)"))
+		for _, cte := range b.topLevelCTEs() {
+			if m := pg.ModificationOf(cte); m != nil {
+				replacements = append(replacements, b.readOnly(b.CTEBody(cte), m))
 			}
 		}
 		sql = "WITH " + b.Replaced(with, replacements) + " " + sql
 	}
+	if len(b.UnreadCTEs()) > 0 {
+		sql = withoutUnreadCTEs(sql)
+	}
+	return b.withNullParams(sql)
+}
+
+// withoutUnreadCTEs empties the CTEs that nothing reads. Describing would ask
+// for privileges on their tables, which running does not.
+func withoutUnreadCTEs(sql string) string {
+	s, err := syntax.Parse(sql)
+	if err != nil {
+		return sql // the appended columns took it past a limit
+	}
+	var emptied []syntax.Replacement
+	for _, cte := range s.UnreadCTEs() {
+		emptied = append(emptied, s.CTESpan(cte).ReplacedBy(lex.Ident(cte.GetCtename())+" AS (SELECT)"))
+	}
+	return s.Replaced(syntax.Between(0, len(s.Tokens)), emptied)
+}
+
+func (b *binder) withNullParams(sql string) string {
 	if len(b.q.Params) == 0 {
 		return sql
 	}
@@ -67,37 +78,9 @@ func (b *binder) describable(sql string) string {
 	return s.Replaced(syntax.Between(0, len(s.Tokens)), nulls)
 }
 
-// ctesRead returns the CTEs that the main query or a data-modifying CTE reads, directly or not.
-func (b *binder) ctesRead() map[*pg.CommonTableExpr]bool {
-	read := map[*pg.CommonTableExpr]bool{}
-	var follow func(proto.Message)
-	follow = func(node proto.Message) {
-		pg.Each(node, func(name *pg.RangeVar) {
-			if cte := b.CTEs[name]; cte != nil && !read[cte] {
-				read[cte] = true
-				follow(cte)
-			}
-		})
-	}
-	pg.Children(b.Tree, func(clause proto.Message) {
-		if clause != b.Tree.GetWithClause() {
-			follow(clause)
-		}
-	})
-	for _, node := range b.Tree.GetWithClause().GetCtes() {
-		if cte := node.GetCommonTableExpr(); cte.GetCtequery().GetSelectStmt() == nil {
-			follow(cte)
-		}
-	}
-	return read
-}
-
 // readOnly replaces the body of a data-modifying CTE by a SELECT of the same columns.
-func (b *binder) readOnly(cte *pg.CommonTableExpr) syntax.Replacement {
-	open := b.Find(syntax.Between(b.Find(syntax.Between(b.TokenAt(cte.GetLocation()), b.Clauses.With.End), "as"), b.Clauses.With.End), "(")
-	body := b.Inside(open)
-	m := pg.ModificationOf(cte)
-	if m == nil || len(pg.Returning(m)) == 0 {
+func (b *binder) readOnly(body syntax.Span, m pg.Modification) syntax.Replacement {
+	if len(pg.Returning(m)) == 0 {
 		return body.ReplacedBy("SELECT")
 	}
 	verb := b.Find(body, "insert", "update", "delete")

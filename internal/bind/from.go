@@ -220,7 +220,11 @@ func (b *binder) join(node *pg.Node, outer *scope, before []*entry) []*entry {
 	}
 	var entries []*entry
 	if alias := j.GetJoinUsingAlias(); alias != nil {
-		inside = append(inside, &entry{alias: alias.GetAliasname(), columns: merged, join: true, rels: whole.rels})
+		u := &entry{alias: alias.GetAliasname(), columns: merged, join: true, usingAlias: true}
+		for _, c := range merged {
+			u.rels = u.rels.Union(c.value.Relations())
+		}
+		inside = append(inside, u)
 	}
 	for _, e := range inside {
 		hidden := *e

@@ -17,6 +17,8 @@ type output struct {
 	query.Item
 	name string // empty if only the server knows it
 	text string // as the caller wrote it, or as a star implies
+	// starred is the column that it is, if it comes from a star.
+	starred *column
 	// unnests is set if the item is just unnest(column), which cannot fail.
 	unnests bool
 	// converted is set if USING may have changed the value of the column that the item reads.
@@ -89,11 +91,15 @@ func (b *binder) setOf(rel int) *query.Set {
 func (b *binder) star(star *pg.ColumnRef, in syntax.Span) (members []member) {
 	b.expandStar(star, in)
 	for _, e := range b.top.starred(star) {
+		if e.usingAlias {
+			return b.usingStar(e, in)
+		}
 		first := len(b.outputs)
 		for _, c := range e.columns {
 			b.needFlat(c.value.Text, c.immovableInStar())
 			b.outputs = append(b.outputs, output{
-				Item: query.Item{Expr: c.value, Wide: len(b.outputs)}, name: c.Name, text: c.value.Text, converted: c.merged && c.immovable != "",
+				Item: query.Item{Expr: c.value, Wide: len(b.outputs)}, name: c.Name, text: c.value.Text,
+				starred: c, converted: c.merged && c.immovable != "",
 			})
 		}
 		taken := make([]bool, len(e.columns))
@@ -111,6 +117,26 @@ func (b *binder) star(star *pg.ColumnRef, in syntax.Span) (members []member) {
 		}
 	}
 	return members
+}
+
+// usingStar returns the columns of u.* after USING (k) AS u. Each belongs where a bare k does.
+func (b *binder) usingStar(u *entry, in syntax.Span) (members []member) {
+	for _, c := range u.columns {
+		rels, text := c.value.Relations(), lex.Ident(u.alias)+"."+lex.Ident(c.Name)
+		if rels.Len() > 1 {
+			b.fail(errJoinColumn(b.Text(in)))
+			return nil
+		}
+		b.needFlat(text, c.immovable)
+		item := query.Item{Expr: c.value, Wide: len(b.outputs), Strict: true}
+		b.outputs = append(b.outputs, output{Item: item, name: c.Name, text: text})
+		members = append(members, member{rel: rels.List()[0], Item: item})
+	}
+	return members
+}
+
+func errJoinColumn(text string) error {
+	return query.Refuse("a column that a join makes belongs to several relations", text, "qualify it with one relation, or "+computeInFrom)
 }
 
 // immovableInStar is immovable for a star, whose merged columns go to no set.
@@ -133,7 +159,7 @@ func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 	case rels.Empty():
 		b.fail(query.Refuse("an item belongs to no relation", text, computeInFrom))
 	case rels.Len() > 1 && item.GetVal().GetColumnRef() != nil:
-		b.fail(query.Refuse("a column that a join makes belongs to several relations", text, "qualify it with one relation, or "+computeInFrom))
+		b.fail(errJoinColumn(text))
 	case rels.Len() > 1:
 		b.fail(query.Refuse("an item belongs to several relations", text, computeInFrom))
 	}

@@ -48,8 +48,10 @@ func (b *binder) requireDetermined(set *query.Set, a query.Attr) {
 		b.fail(query.Refuse(problem, b.q.InPlace(a), "select it, or move DISTINCT into a subquery"))
 	}
 	if b.grouped() && !b.groupedBy(a) {
-		primary := b.relations[a.Rel].Primary
-		if len(primary) == 0 || slices.ContainsFunc(primary, func(name string) bool { return !b.groupedBy(query.Attr{Rel: a.Rel, Name: name}) }) {
+		// The server lets a primary key stand for the other columns, unless it is deferrable.
+		r := b.relations[a.Rel]
+		enforced := slices.ContainsFunc(r.Unique, func(key []string) bool { return slices.Equal(key, r.Primary) })
+		if !enforced || slices.ContainsFunc(r.Primary, func(name string) bool { return !b.groupedBy(query.Attr{Rel: a.Rel, Name: name}) }) {
 			b.fail(query.Refuse(problem, b.q.InPlace(a), "add it to GROUP BY, or group in a subquery"))
 		}
 	}

@@ -23,6 +23,8 @@ type relation struct {
 	correlatedUnlessPadded bool
 }
 
+const repeatedName = "a relation has two columns of one name"
+
 // addRelation records an item of the top-level FROM clause, whose notes follow the first n.
 func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	index, e := len(b.relations), d.entry
@@ -46,7 +48,7 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 	for _, c := range e.columns {
 		c.value = b.q.ColumnExpr(query.Attr{Rel: index, Name: c.Name})
 		if first := e.column(c.Name); first != c {
-			c.immovable = "a relation has two columns of one name"
+			c.immovable = repeatedName
 			first.immovable = c.immovable
 		}
 		r.Columns = append(r.Columns, c.Column)

@@ -31,6 +31,8 @@ type entry struct {
 	// rels holds the relations of the top-level FROM clause that it stands for.
 	rels query.RelSet
 	join bool
+	// usingAlias is set for the u of USING (k) AS u, which has only the merged columns.
+	usingAlias bool
 }
 
 // A column is a column of an entry.

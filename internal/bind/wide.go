@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lib/pq/oid"
+
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/syntax"
@@ -61,46 +63,47 @@ func (b *binder) visible(rel int) bool {
 }
 
 // appendPresent adds the column that is false where a relation is padded.
-func (b *binder) appendPresent(rel int) int {
-	present := b.q.InPlace(query.Attr{Rel: rel, Name: query.Present})
-	if !b.visible(rel) {
-		present = b.spell(query.Attr{Rel: rel, Name: b.relations[rel].Witness}) + " IS NOT NULL"
+func (b *binder) appendPresent(set *query.Set) int {
+	witness := query.Attr{Rel: set.Rel, Name: b.relations[set.Rel].Witness}
+	present := b.q.InPlace(query.Attr{Rel: set.Rel, Name: query.Present})
+	if !b.visible(set.Rel) {
+		present = b.spell(witness) + " IS NOT NULL"
 	}
-	b.marked = append(b.marked, rel)
+	b.marked = append(b.marked, set.Rel)
 	// Where rows are merged, a stored row of NULLs prevails over padding.
 	if b.grouped() {
 		present = "pg_catalog.bool_or(" + present + ")"
 	}
-	if b.q.Distinct && b.limited() { // one more value must not split the rows that LIMIT counts
-		var values []string
-		for _, o := range b.outputs {
-			if o.ReturnsSet {
-				b.fail(query.Refuse("DISTINCT and LIMIT act on a set-returning item beside an outer join", o.text, computeInFrom))
-			}
-			values = append(values, o.text)
-		}
-		present = "pg_catalog.bool_or(" + present + ") OVER (PARTITION BY " + strings.Join(values, ", ") + ")"
+	if b.q.Distinct && b.limited() && !set.Has(witness) { // one more value must not split the rows that LIMIT counts
+		b.windowed = append(b.windowed, len(b.appended))
 	}
 	return b.append(present)
 }
 
-// describe writes Wide, and has the server describe it.
-func (b *binder) describe() {
-	q := b.q
-	for _, set := range q.Sets {
-		if q.Relations[set.Rel].Padded {
-			set.Present = b.appendPresent(set.Rel)
+// duplicates returns the window of the rows that DISTINCT merges. A window sorts, which DISTINCT
+// need not. So once the types are described, those that can only be hashed, such as xid, go by their text.
+func (b *binder) duplicates() string {
+	var values []string
+	for _, o := range b.outputs {
+		value := o.text
+		switch {
+		case o.ReturnsSet:
+			b.fail(query.Refuse("DISTINCT and LIMIT act on a set-returning item beside an outer join", o.text, computeInFrom))
+		case o.starred != nil && o.starred.immovable == repeatedName:
+			b.fail(query.Refuse("DISTINCT and LIMIT act on two columns of one name beside an outer join", o.text, "give each column a name of its own"))
+		case o.starred != nil:
+			value = o.Render(b.spell)
 		}
+		if described := b.q.Outputs; described != nil && !described[o.Wide].Sortable && !described[o.Wide].Type.Is(oid.T_record, oid.T__record) {
+			value = "(" + value + ")::pg_catalog.text"
+		}
+		values = append(values, value)
 	}
-	width := len(b.outputs) + len(b.appended)
-	if width > syntax.MaxColumns {
-		b.fail(query.Refuse(fmt.Sprintf("the sets need %d columns, and the limit is %d", width, syntax.MaxColumns),
-			b.Text(b.Clauses.List), "select fewer"))
-	}
-	if b.err != nil {
-		return
-	}
+	return "PARTITION BY " + strings.Join(values, ", ")
+}
 
+// wide returns the flat query with the appended columns.
+func (b *binder) wide() string {
 	replacements := slices.Clone(b.expandedStars)
 	end := b.Clauses.List.End
 	if len(replacements) == 0 || replacements[len(replacements)-1].End != end {
@@ -108,26 +111,71 @@ func (b *binder) describe() {
 	}
 	last := &replacements[len(replacements)-1]
 	for i, sql := range b.appended {
-		last.Text += fmt.Sprint(", ", sql, " AS ", q.Prefix, i+1) // under a name that ORDER BY cannot mean
+		if slices.Contains(b.windowed, i) {
+			sql = "pg_catalog.bool_or(" + sql + ") OVER (" + b.duplicates() + ")"
+		}
+		last.Text += fmt.Sprint(", ", sql, " AS ", b.q.Prefix, i+1) // under a name that ORDER BY cannot mean
 	}
 	if b.Tokens[end-1].End() == b.Tokens[end].Start {
 		last.Text += " "
 	}
-	if q.Distinct && !b.limited() { // the sets drop duplicates anyway, and an added column may have no equality
-		replacements = append(replacements, syntax.Between(b.Clauses.List.Start, b.Clauses.List.Start+1).ReplacedBy(" "))
+	if b.q.Distinct {
+		replacements = append(replacements, syntax.Between(b.Clauses.List.Start, b.Clauses.List.Start+1).ReplacedBy(b.distinct()))
 	}
 	for rel, r := range b.relations {
 		source := b.Text(r.Span) + r.added
 		if slices.Contains(b.marked, rel) {
-			source = q.Marked(rel, source)
+			source = b.q.Marked(rel, source)
 		}
 		replacements = append(replacements, r.ReplacedBy(source))
 	}
-	q.Wide = b.Replaced(b.Clauses.Body, replacements)
+	return b.Replaced(b.Clauses.Body, replacements)
+}
 
-	q.Outputs, b.err = b.server.Describe(b.describable(q.Wide), width)
-	if b.err != nil {
+// distinct returns what Wide has for DISTINCT, given that a column which PRESERVING adds may have no equality.
+//
+//	SELECT DISTINCT a.id … LIMIT 5   ⇒   SELECT DISTINCT ON (1) a.id, a.settings … LIMIT 5
+func (b *binder) distinct() string {
+	if !b.limited() {
+		return " " // the sets drop duplicates anyway
+	}
+	comparable := true
+	for _, set := range b.q.Sets {
+		for _, item := range set.Items[set.Selected:] {
+			comparable = comparable && b.q.Column(item.Refs[0].Attr).Type.Family() != ""
+		}
+	}
+	if comparable {
+		return "DISTINCT" // which the server may hash
+	}
+	positions := make([]string, len(b.outputs))
+	for i := range positions {
+		positions[i] = fmt.Sprint(i + 1)
+	}
+	return "DISTINCT ON (" + strings.Join(positions, ", ") + ")"
+}
+
+// describe writes Wide, and has the server describe it.
+func (b *binder) describe() {
+	q := b.q
+	for _, set := range q.Sets {
+		if q.Relations[set.Rel].Padded {
+			set.Present = b.appendPresent(set)
+		}
+	}
+	width := len(b.outputs) + len(b.appended)
+	if width > syntax.MaxColumns {
+		b.fail(query.Refuse(fmt.Sprintf("the sets need %d columns, and the limit is %d", width, syntax.MaxColumns),
+			b.Text(b.Clauses.List), "select fewer"))
+	}
+	if q.Wide = b.wide(); b.err != nil {
 		return
+	}
+	if q.Outputs, b.err = b.server.Describe(b.describable(q.Wide), width); b.err != nil {
+		return
+	}
+	if b.windowed != nil {
+		q.Wide = b.wide()
 	}
 	for _, set := range q.Sets {
 		for i, item := range set.Items {
