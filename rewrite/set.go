@@ -79,8 +79,8 @@ func (w *writer) withoutDuplicates(set *query.Set, in input, values []string, un
 	return in.query(list) + "\n  GROUP BY " + strings.Join(positions, ", ")
 }
 
-// firstOfEach keeps of each group of duplicates the row that sorts first. Types
-// without equality are compared by their text.
+// firstOfEach keeps of each group of duplicates the row that sorts first. Values
+// without equality, or without a collation, are compared by the bytes of their text.
 func (w *writer) firstOfEach(set *query.Set, rows string, width int, order []string) string {
 	names := plan.ColumnNames(width)
 	var identity []string
@@ -88,7 +88,7 @@ func (w *writer) firstOfEach(set *query.Set, rows string, width int, order []str
 		if w.Outputs[item.Wide].Sortable {
 			identity = append(identity, names[i])
 		} else {
-			identity = append(identity, names[i]+"::pg_catalog.text")
+			identity = append(identity, names[i]+`::pg_catalog.text COLLATE pg_catalog."C"`)
 		}
 	}
 	sql := fmt.Sprintf("SELECT DISTINCT ON (%s) * FROM (\n  %s\n  ) every(%s)", strings.Join(identity, ", "), rows, strings.Join(names, ", "))

@@ -77,7 +77,8 @@ type Output struct {
 	Type   Type
 	// TypeName is Type as a cast spells it, or "" if the role may not name it.
 	TypeName string
-	// Sortable is set if DISTINCT and ORDER BY can compare the type.
+	// Sortable is set if DISTINCT and ORDER BY can compare the values. They cannot if the
+	// type has no order, or if the collation is indeterminate, as in a || b of two collations.
 	Sortable bool
 }
 
@@ -99,12 +100,14 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 	for i := range names {
 		names[i] = fmt.Sprint("c", i)
 		types[i] = "pg_catalog.pg_typeof(" + names[i] + ")"
-		collations[i] = "pg_catalog.pg_collation_for(" + names[i] + "::text)"
+		// It is an error to ask for the collation of an integer.
+		collations[i] = fmt.Sprintf(`CASE WHEN %s = ANY (collatable) THEN pg_catalog.pg_collation_for(%s) ELSE '"default"' END`, types[i], names[i])
 	}
-	results, err := Run(ctx, conn, fmt.Sprintf(`SELECT
-		pg_catalog.array_to_string(ARRAY[%s]::pg_catalog.oid[], ' '), %s
-		FROM (SELECT) one LEFT JOIN (%s) q(%s) ON false`,
-		strings.Join(types, ", "), strings.Join(collations, ", "), Empty(query), strings.Join(names, ", ")), Empty(query))
+	results, err := Run(ctx, conn, fmt.Sprintf(`SELECT pg_catalog.array_to_string(types, ' '), %s
+		FROM (SELECT) one LEFT JOIN (%s) q(%s) ON false,
+			LATERAL (SELECT ARRAY[%s]::pg_catalog.oid[] OFFSET 0) t(types),
+			LATERAL (SELECT ARRAY(SELECT oid FROM pg_catalog.pg_type WHERE oid = ANY (types) AND typcollation <> 0) OFFSET 0) c(collatable)`,
+		strings.Join(collations, ", "), Empty(query), strings.Join(names, ", "), strings.Join(types, ", ")), Empty(query))
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +133,7 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 			Header:   results[1].Headers[i],
 			TypeName: known[base].name,
 			Type:     t,
-			Sortable: known.sortable(id),
+			Sortable: known.sortable(id) && collated[i] != "",
 		}
 	}
 	return outputs, nil
