@@ -4,79 +4,43 @@ import (
 	"context"
 	"database/sql/driver"
 
-	"github.com/resultdb-go/resultdb/internal/lex"
-	"github.com/resultdb-go/resultdb/internal/lru"
+	"github.com/resultdb-go/resultdb/internal/dispatch"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
-
-// pqConn is what the driver needs of pq's connection.
-type pqConn interface {
-	driver.Conn
-	driver.ConnBeginTx
-	driver.ConnPrepareContext
-	driver.ExecerContext
-	driver.QueryerContext
-}
 
 // A conn passes all but RESULTDB statements to pq, and returns pq's statements
 // and rows as they are. Like pq's, it is for one goroutine at a time.
 type conn struct {
-	pq pqConn
+	pq dispatch.Base
 	settings
-	cache *planner.Cache
-
-	// recent has the analysis that last held for a statement on this connection.
-	recent   *lru.Cache[*planner.Statement, *planner.Analysis]
-	prepared preparedStatements
-
-	status transactionStatus
-	// unwatched is set once a transaction can begin or end without passing through here.
-	unwatched bool
-	// reading is set while the sets of a result are open.
-	reading bool
-	// broken is set once the connection is discarded.
-	broken bool
+	cache    *planner.Cache
+	dispatch *dispatch.Conn
 }
 
 var _ interface {
-	pqConn
+	dispatch.Base
 	driver.NamedValueChecker
 	driver.Pinger
 	driver.SessionResetter
 	driver.Validator
 } = (*conn)(nil)
 
-func newConn(inner pqConn, s settings, cache *planner.Cache) *conn {
-	return &conn{
-		pq: inner, settings: s, cache: cache,
-		recent:   lru.New[*planner.Statement, *planner.Analysis](maxPrepared),
-		prepared: newPreparedStatements(inner),
+func newConn(inner dispatch.Base, s settings, cache *planner.Cache) *conn {
+	options := dispatch.Options{Prepare: s.prepare}
+	if s.observer != nil {
+		options.Observe = func(ctx context.Context, o dispatch.Outcome) { s.observer(ctx, newReport(o)) }
 	}
+	return &conn{pq: inner, settings: s, cache: cache, dispatch: dispatch.NewConn(inner, options)}
 }
 
 // Unwrap returns pq's connection, for use inside [database/sql.Conn.Raw].
 func (c *conn) Unwrap() driver.Conn {
-	c.unwatched = true
+	c.dispatch.Unwatch()
 	return c.pq
 }
 
-// classify also notes what an ordinary statement may do to the session.
-func (c *conn) classify(query string) (lex.Class, error) {
-	if c.reading {
-		return lex.Class{}, errBusy
-	}
-	class := lex.Classify(query)
-	if class.MayTransact {
-		c.status = unknown
-	}
-	if class.MayDeallocate {
-		c.prepared.doubt()
-	}
-	return class, nil
-}
-
 func (c *conn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
-	class, err := c.classify(query)
+	class, err := c.dispatch.Classify(query)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +55,7 @@ func (c *conn) QueryContext(ctx context.Context, query string, args []driver.Nam
 }
 
 func (c *conn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
-	class, err := c.classify(query)
+	class, err := c.dispatch.Classify(query)
 	if err != nil {
 		return nil, err
 	}
@@ -106,36 +70,26 @@ func (c *conn) ExecContext(ctx context.Context, query string, args []driver.Name
 }
 
 func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
-	class, err := c.classify(query)
+	class, err := c.dispatch.Classify(query)
 	if err != nil {
 		return nil, err
 	}
 	if !class.ResultDB {
-		c.unwatched = c.unwatched || class.MayTransact
-		c.prepare = c.prepare && !class.MayDeallocate // we would not see it run
+		c.dispatch.Prepared(class)
 		return c.pq.PrepareContext(ctx, query)
 	}
 	s, err := c.cache.Statement(query, class)
 	if err != nil {
 		return nil, err
 	}
-	if err := (&call{conn: c, ctx: ctx, statement: s}).prepare(); err != nil {
+	if err := c.dispatch.Analyse(ctx, s); err != nil {
 		return nil, err
 	}
 	return stmt{c, s}, nil
 }
 
 func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
-	if c.reading {
-		return nil, errBusy
-	}
-	c.status = unknown
-	inner, err := c.pq.BeginTx(ctx, opts)
-	if err != nil {
-		return nil, err
-	}
-	c.status = inTx
-	return &tx{inner, c}, nil
+	return c.dispatch.BeginTx(ctx, opts)
 }
 
 func (c *conn) CheckNamedValue(value *driver.NamedValue) error {
@@ -146,8 +100,8 @@ func (c *conn) CheckNamedValue(value *driver.NamedValue) error {
 }
 
 func (c *conn) Ping(ctx context.Context) error {
-	if c.reading {
-		return errBusy
+	if err := c.dispatch.Busy(); err != nil {
+		return err
 	}
 	if pinger, ok := c.pq.(driver.Pinger); ok {
 		return pinger.Ping(ctx)
@@ -156,7 +110,7 @@ func (c *conn) Ping(ctx context.Context) error {
 }
 
 func (c *conn) ResetSession(ctx context.Context) error {
-	if c.broken {
+	if c.dispatch.Broken() {
 		return driver.ErrBadConn
 	}
 	if resetter, ok := c.pq.(driver.SessionResetter); ok {
@@ -167,21 +121,10 @@ func (c *conn) ResetSession(ctx context.Context) error {
 
 func (c *conn) IsValid() bool {
 	validator, ok := c.pq.(driver.Validator)
-	return !c.broken && (!ok || validator.IsValid())
+	return !c.dispatch.Broken() && (!ok || validator.IsValid())
 }
 
-// discard closes a connection whose state is unknown, and keeps it out of the pool.
-func (c *conn) discard() {
-	_ = c.Close() // an earlier error is the one to report
-	c.broken = true
-}
-
-func (c *conn) Close() error {
-	if c.broken {
-		return nil // closed already
-	}
-	return c.pq.Close()
-}
+func (c *conn) Close() error { return c.dispatch.Close() }
 
 // The methods from before contexts, which pq has too.
 

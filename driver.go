@@ -10,6 +10,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/resultdb-go/resultdb/internal/dispatch"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
@@ -87,7 +88,7 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	inner, ok := opened.(pqConn)
+	inner, ok := opened.(dispatch.Base)
 	if !ok {
 		return nil, errors.Join(fmt.Errorf("resultdb: a %T lacks the context methods of pq's connection: give NewConnector a pq connector", opened), opened.Close())
 	}

@@ -64,11 +64,11 @@ func WithStrategy(ctx context.Context, strategy string) context.Context {
 	return context.WithValue(ctx, strategyKey{}, strategy)
 }
 
-func (s *settings) strategyFor(ctx context.Context) (plan.Strategy, error) {
+func (s *settings) strategyFor(ctx context.Context) plan.Strategy {
 	if name, ok := ctx.Value(strategyKey{}).(string); ok {
-		return plan.ParseStrategy(name)
+		return plan.Strategy(name)
 	}
-	return s.strategy, nil
+	return s.strategy
 }
 
 // parseDSN applies a DSN's resultdb.* keys to s, and returns pq's configuration without them.

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/lib/pq"
+
+	"github.com/resultdb-go/resultdb/internal/dispatch"
 )
 
 // A Report tells how a RESULTDB statement went. See [Observe].
@@ -46,16 +48,10 @@ func (r Report) LogValue() slog.Value {
 	return slog.GroupValue(attrs...)
 }
 
-func (c *call) report(err error) {
-	if c.conn.observer == nil {
-		return
+func newReport(o dispatch.Outcome) Report {
+	r := Report{SQL: o.SQL, Strategy: o.Strategy, Cached: o.Cached, Planning: o.Planning, Total: o.Total, Err: o.Err}
+	for _, set := range o.Sets {
+		r.Sets = append(r.Sets, SetReport(set))
 	}
-	r := Report{SQL: c.statement.Text, Cached: c.analysis != nil && !c.analysed, Total: time.Since(c.start), Err: err}
-	if r.Planning = r.Total; c.sent != "" {
-		r.Strategy, r.Planning = string(c.plan.Strategy), c.planned.Sub(c.start)
-	}
-	for i := 0; c.analysis != nil && i < min(len(c.counts), len(c.analysis.Sets)); i++ {
-		r.Sets = append(r.Sets, SetReport{c.analysis.Sets[i].Name, c.counts[i]})
-	}
-	c.conn.observer(c.ctx, r)
+	return r
 }

@@ -3,8 +3,6 @@ package resultdb
 import (
 	"context"
 	"database/sql/driver"
-	"errors"
-	"io"
 
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
@@ -27,28 +25,12 @@ func (s stmt) NumInput() int { return s.statement.Params }
 func (s stmt) Close() error { return nil }
 
 func (s stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return (&call{conn: s.conn, ctx: ctx, statement: s.statement, args: args}).query()
+	return s.conn.dispatch.Query(ctx, s.statement, s.conn.strategyFor(ctx), args)
 }
 
 // ExecContext reads the result to its end. The rows affected are those of all sets.
 func (s stmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
-	c := &call{conn: s.conn, ctx: ctx, statement: s.statement, args: args}
-	result, err := c.query()
-	if err != nil {
-		return nil, err
-	}
-	if sets, ok := result.(*rows); ok {
-		for err == nil {
-			err = sets.NextResultSet()
-		}
-	}
-	if closeErr := result.Close(); err == nil || errors.Is(err, io.EOF) {
-		err = closeErr
-	}
-	if err != nil {
-		return nil, err
-	}
-	return driver.RowsAffected(c.returned()), nil
+	return s.conn.dispatch.Exec(ctx, s.statement, s.conn.strategyFor(ctx), args)
 }
 
 func (s stmt) Query(args []driver.Value) (driver.Rows, error) {

@@ -1,4 +1,4 @@
-package resultdb
+package dispatch
 
 import (
 	"errors"
@@ -47,7 +47,7 @@ func (c *call) analyseAlone(inTx bool) error {
 
 func (c *call) analyse() (err error) {
 	c.analysed = true
-	c.analysis, err = c.statement.Analyse(c.ctx, c.conn.pq)
+	c.analysis, err = c.statement.Analyse(c.ctx, c.conn.base)
 	return err
 }
 
@@ -73,13 +73,13 @@ func (c *call) ensureCurrent() (state catalog.State, err error) {
 
 // verify reads the server's state, and returns errStale unless the analysis holds in it.
 func (c *call) verify() (state catalog.State, err error) {
-	if c.conn.prepare {
+	if c.conn.Prepare {
 		var stmt *prepared
 		if stmt, err = c.conn.prepared.get(c.ctx, preparedKey{sql: c.analysis.Watch()}); err == nil {
 			state, err = catalog.ReadState(catalog.Read(stmt.QueryContext(c.ctx, nil)))
 		}
 	} else {
-		state, err = catalog.ReadState(catalog.Run(c.ctx, c.conn.pq, c.analysis.Watch()))
+		state, err = catalog.ReadState(catalog.Run(c.ctx, c.conn.base, c.analysis.Watch()))
 	}
 	if err == nil && !c.analysis.Holds(state) {
 		err = errStale

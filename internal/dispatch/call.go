@@ -1,4 +1,4 @@
-package resultdb
+package dispatch
 
 import (
 	"context"
@@ -21,7 +21,7 @@ import (
 // compares the catalog. It is for what cannot start over: a statement with effects,
 // and one in the caller's transaction, which an error would abort.
 type call struct {
-	conn      *conn
+	conn      *Conn
 	ctx       context.Context
 	statement *planner.Statement
 	args      []driver.NamedValue
@@ -52,7 +52,7 @@ func (c *call) query() (driver.Rows, error) {
 }
 
 func (c *call) dispatch() (_ driver.Rows, err error) {
-	if c.strategy, err = c.conn.strategyFor(c.ctx); err != nil {
+	if c.strategy, err = plan.ParseStrategy(string(c.strategy)); err != nil {
 		return nil, err
 	}
 	if len(c.args) != c.statement.Params {
@@ -109,7 +109,7 @@ func (c *call) deservesRetry(err error) bool {
 
 // quickly runs the plan outside any transaction of the caller's, in one round trip if it can.
 func (c *call) quickly() (_ *rows, err error) {
-	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.pq, c.strategy, c.args); err != nil {
+	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.strategy, c.args); err != nil {
 		return nil, err
 	}
 	if c.plan.Separable && len(c.analysis.Sets) > 1 {
@@ -155,7 +155,7 @@ func (c *call) carefully(callers bool) (driver.Rows, error) {
 	if c.statement.Class.Explain != "" {
 		return c.explain()
 	}
-	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.pq, c.strategy, c.args); err != nil {
+	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.strategy, c.args); err != nil {
 		return nil, err
 	}
 	// Under READ COMMITTED, two statements would see two snapshots.
@@ -168,7 +168,7 @@ func (c *call) carefully(callers bool) (driver.Rows, error) {
 // worthPreparing reports whether the plan should stay on the server.
 func (c *call) worthPreparing() bool {
 	q := c.analysis.Query
-	return c.conn.prepare && c.repeated && !q.HasClockLiteral && len(c.args) < math.MaxUint16
+	return c.conn.Prepare && c.repeated && !q.HasClockLiteral && len(c.args) < math.MaxUint16
 }
 
 // send runs SQL that has no guard.
@@ -187,7 +187,7 @@ func (c *call) send(sql string) (driver.Rows, error) {
 // sendOnce runs SQL without leaving it prepared.
 func (c *call) sendOnce(sql string) (driver.Rows, error) {
 	c.sending(sql)
-	return c.conn.pq.QueryContext(c.ctx, sql, c.args)
+	return c.conn.base.QueryContext(c.ctx, sql, c.args)
 }
 
 // sending notes that planning is over.

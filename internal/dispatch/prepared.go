@@ -1,4 +1,4 @@
-package resultdb
+package dispatch
 
 import (
 	"context"
@@ -15,7 +15,7 @@ const maxPrepared = 128
 
 // preparedStatements are the driver's own statements on a server connection.
 type preparedStatements struct {
-	conn       pqConn
+	conn       Base
 	statements *lru.Cache[preparedKey, *prepared]
 	doubted    bool
 }
@@ -35,7 +35,7 @@ type prepared struct {
 	verified time.Time
 }
 
-func newPreparedStatements(conn pqConn) preparedStatements {
+func newPreparedStatements(conn Base) preparedStatements {
 	return preparedStatements{conn: conn, statements: lru.New[preparedKey, *prepared](maxPrepared)}
 }
 

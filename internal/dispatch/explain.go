@@ -1,4 +1,4 @@
-package resultdb
+package dispatch
 
 import (
 	"database/sql/driver"
@@ -11,7 +11,7 @@ import (
 
 // explain answers EXPLAIN SELECT RESULTDB, and finishes the call.
 func (c *call) explain() (driver.Rows, error) {
-	p, err := c.analysis.FreshPlan(c.ctx, c.conn.pq, c.strategy, c.args)
+	p, err := c.analysis.FreshPlan(c.ctx, c.conn.base, c.strategy, c.args)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-package resultdb
+package dispatch
 
 import (
 	"context"
@@ -20,7 +20,7 @@ const (
 // A tx is the caller's transaction.
 type tx struct {
 	pq   driver.Tx
-	conn *conn
+	conn *Conn
 }
 
 func (t *tx) Commit() error   { return t.ended(t.pq.Commit()) }
@@ -34,10 +34,10 @@ func (t *tx) ended(err error) error {
 }
 
 // inTransaction reports whether the caller is in a transaction. It asks the server only if in doubt.
-func (c *conn) inTransaction(ctx context.Context) (bool, error) {
+func (c *Conn) inTransaction(ctx context.Context) (bool, error) {
 	if c.status == unknown || c.unwatched {
 		// The two are one reading of the clock only for the message that starts a transaction.
-		results, err := catalog.Run(ctx, c.pq, "SELECT WHERE pg_catalog.now() <> pg_catalog.statement_timestamp()")
+		results, err := catalog.Run(ctx, c.base, "SELECT WHERE pg_catalog.now() <> pg_catalog.statement_timestamp()")
 		if err != nil {
 			return false, err
 		}
@@ -51,7 +51,7 @@ func (c *conn) inTransaction(ctx context.Context) (bool, error) {
 // begin starts a transaction of the driver's own, which end must follow whatever happens.
 func (c *call) begin(sql string) error {
 	c.began = true
-	_, err := c.conn.pq.ExecContext(c.ctx, sql, nil)
+	_, err := c.conn.base.ExecContext(c.ctx, sql, nil)
 	return err
 }
 
@@ -62,7 +62,7 @@ func (c *call) end(cause error) error {
 	}
 	c.began = false
 	exec := func(sql string) error {
-		_, err := c.conn.pq.ExecContext(context.Background(), sql, nil) // the caller's may be done
+		_, err := c.conn.base.ExecContext(context.Background(), sql, nil) // the caller's may be done
 		return err
 	}
 	if cause == nil {

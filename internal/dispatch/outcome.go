@@ -1,0 +1,32 @@
+package dispatch
+
+import "time"
+
+// An Outcome tells how a call went. The root package's Report explains the fields.
+type Outcome struct {
+	SQL, Strategy   string
+	Cached          bool
+	Planning, Total time.Duration
+	Sets            []SetOutcome
+	Err             error
+}
+
+// A SetOutcome tells how many rows of a set were read or skipped.
+type SetOutcome struct {
+	Name string
+	Rows int64
+}
+
+func (c *call) report(err error) {
+	if c.conn.Observe == nil {
+		return
+	}
+	r := Outcome{SQL: c.statement.Text, Cached: c.analysis != nil && !c.analysed, Total: time.Since(c.start), Err: err}
+	if r.Planning = r.Total; c.sent != "" {
+		r.Strategy, r.Planning = string(c.plan.Strategy), c.planned.Sub(c.start)
+	}
+	for i := 0; c.analysis != nil && i < min(len(c.counts), len(c.analysis.Sets)); i++ {
+		r.Sets = append(r.Sets, SetOutcome{c.analysis.Sets[i].Name, c.counts[i]})
+	}
+	c.conn.Observe(c.ctx, r)
+}
