@@ -2,6 +2,7 @@ package multirows
 
 import (
 	"database/sql"
+	"slices"
 
 	"github.com/resultdb-go/resultdb/internal/result"
 )
@@ -40,13 +41,13 @@ type Column struct {
 // Describe returns the description of the result of SELECT RESULTDB. It reads no
 // rows, and works at any set until rows is closed.
 func Describe(rows *sql.Rows) (*Description, error) {
-	internal, err := result.Describe(rows)
+	internal, _, err := result.Current(rows)
 	if err != nil {
 		return nil, err
 	}
 	var d Description
 	for _, set := range internal.Sets {
-		d.Relations = append(d.Relations, Relation{set.Name, set.Alias, set.Columns, set.Selected, set.Key})
+		d.Relations = append(d.Relations, Relation{set.Name, set.Alias, slices.Clone(set.Columns), set.Selected, slices.Clone(set.Key)})
 	}
 	for _, p := range internal.Predicates {
 		predicate := Predicate{SQL: p.SQL}

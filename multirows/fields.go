@@ -1,21 +1,17 @@
 package multirows
 
 import (
-	"database/sql"
-	"fmt"
 	"reflect"
 	"slices"
 	"strings"
 	"sync"
-	"time"
+
+	"github.com/resultdb-go/resultdb/multirows/internal/convert"
 )
 
 var (
-	anyType     = reflect.TypeFor[any]()
-	anysType    = reflect.TypeFor[[]any]()
-	bytesType   = reflect.TypeFor[[]byte]()
-	scannerType = reflect.TypeFor[sql.Scanner]()
-	timeType    = reflect.TypeFor[time.Time]()
+	anyType  = reflect.TypeFor[any]()
+	anysType = reflect.TypeFor[[]any]()
 )
 
 // A field is a place for a value within a row.
@@ -26,7 +22,22 @@ type field struct {
 
 	name   string // the tag, or else the folded Go name
 	tagged bool
-	origin reflect.Type // the struct that declares it, which others may embed
+	json   bool // as in tag
+
+	declaration
+	// embedders names the embedded structs that it lies in, the outermost first.
+	embedders []string
+	// shadowed is set if a shallower field has its name.
+	shadowed bool
+	// overruled is set for a field as it would be without its gorm or bun tag. Rows
+	// that the caller has queried fall back on it; [Query] does not.
+	overruled bool
+}
+
+// A declaration is a field in the source, wherever its struct is used or embedded.
+type declaration struct {
+	origin reflect.Type
+	goName string
 }
 
 func (f field) matches(name string) bool {
@@ -34,10 +45,6 @@ func (f field) matches(name string) bool {
 		return f.name == name
 	}
 	return f.name == fold(name)
-}
-
-func fold(name string) string {
-	return strings.ToLower(strings.ReplaceAll(name, "_", ""))
 }
 
 // compare orders fields by their claim on a name that both match.
@@ -53,9 +60,11 @@ func (f field) compare(g field) int {
 	return 1
 }
 
-// within reports whether f is a field of the struct in outer.
-func (f field) within(outer *field) bool {
-	return len(f.path) > len(outer.path) && slices.Equal(f.path[:len(outer.path)], outer.path)
+func (f field) is(g field) bool { return slices.Equal(f.path, g.path) }
+
+// within reports whether f lies in the struct at a path.
+func (f field) within(path []int) bool {
+	return len(f.path) > len(path) && slices.Equal(f.path[:len(path)], path)
 }
 
 // locate returns the field of row, allocating the structs on the way to it.
@@ -75,60 +84,111 @@ func (f *field) locate(row reflect.Value) reflect.Value {
 	return row
 }
 
+// inner returns the fields of the struct in f, as places within f's own row.
+func (f field) inner() []field {
+	fields := slices.Clone(fieldsOf(structOf(f.typ)))
+	for i := range fields {
+		fields[i].path = slices.Concat(f.path, fields[i].path)
+	}
+	return fields
+}
+
+// rowType returns the type of the rows that f holds.
+func (f field) rowType() reflect.Type {
+	if f.typ.Kind() == reflect.Slice {
+		return rowType(f.typ.Elem())
+	}
+	return rowType(f.typ)
+}
+
+// rowType returns t, or the struct that it points to. Such structs are kept in one slice, and take one allocation between them.
+func rowType(t reflect.Type) reflect.Type {
+	if s := structOf(t); s != nil {
+		return s
+	}
+	return t
+}
+
 // structOf returns the struct that t is or points to. It returns nil for other
 // types, and for structs that hold a single column.
 func structOf(t reflect.Type) reflect.Type {
 	if t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
-	if t.Kind() != reflect.Struct || isScanner(t) || timeType.ConvertibleTo(t) {
+	if t.Kind() != reflect.Struct || convert.IsScanner(t) || convert.IsTime(t) {
 		return nil
 	}
 	return t
 }
 
-// isList reports whether t is a slice of rows, rather than a column's value.
+// isList reports whether t is a slice that can hold rows.
 func isList(t reflect.Type) bool {
-	return t.Kind() == reflect.Slice && t.Elem().Kind() != reflect.Uint8 && !isScanner(t)
+	return t.Kind() == reflect.Slice && t.Elem().Kind() != reflect.Uint8 && !convert.IsScanner(t)
 }
 
-// holdsRows reports whether a field of type t is for a relation, not a column.
+// holdsRows reports whether a field of type t can stand for a relation.
 func holdsRows(t reflect.Type) bool { return isList(t) || structOf(t) != nil }
-
-func isScanner(t reflect.Type) bool { return reflect.PointerTo(t).Implements(scannerType) }
 
 var fieldCache sync.Map // from reflect.Type to []field
 
-// fieldsOf returns the fields of a struct and of those it embeds, strongest claim first.
+// fieldsOf returns the fields of a struct and of those it embeds, strongest claim
+// first. It returns none for a nil t.
 func fieldsOf(t reflect.Type) []field {
+	if t == nil {
+		return nil
+	}
 	if cached, ok := fieldCache.Load(t); ok {
 		return cached.([]field)
 	}
-	fields := collectFields(t, nil, nil)
+	fields := embedding{tagOf: tagOf}.collect(t)
+	for _, f := range (embedding{tagOf: dbTag}).collect(t) {
+		if !slices.ContainsFunc(fields, func(g field) bool { return g.is(f) && g.name == f.name && g.tagged == f.tagged }) {
+			f.overruled = true
+			fields = append(fields, f)
+		}
+	}
 	slices.SortStableFunc(fields, field.compare)
+	for i, f := range fields {
+		visible, ok := t.FieldByName(f.goName)
+		fields[i].shadowed = ok && len(visible.Index) < len(f.path) && !f.tagged ||
+			slices.ContainsFunc(fields, func(g field) bool { return len(g.path) < len(f.path) && !g.overruled && fold(g.name) == fold(f.name) })
+	}
 	fieldCache.Store(t, fields)
 	return fields
 }
 
-func collectFields(t reflect.Type, path []int, outer []reflect.Type) (fields []field) {
-	if slices.Contains(outer, t) {
+// An embedding is the way to a struct within a row.
+type embedding struct {
+	tagOf  func(reflect.StructTag) tag
+	path   []int
+	outer  []reflect.Type
+	names  []string
+	prefix string
+}
+
+func (e embedding) collect(t reflect.Type) (fields []field) {
+	if slices.Contains(e.outer, t) {
 		return nil // embedded in itself, through a pointer
 	}
 	for i := range t.NumField() {
 		sf := t.Field(i)
-		tag, _, _ := strings.Cut(sf.Tag.Get("db"), ",")
-		path := append(slices.Clone(path), i)
-		switch embedded := structOf(sf.Type); {
-		case tag == "-":
-		case sf.Anonymous && embedded != nil && tag == "":
+		tag, path := e.tagOf(sf.Tag), append(slices.Clone(e.path), i)
+		switch inner := structOf(sf.Type); {
+		case tag.hidden:
+		case inner != nil && (tag.embedded || sf.Anonymous && dbTag(sf.Tag).name == ""):
 			// Reflection cannot allocate an unexported pointer.
-			if sf.IsExported() || sf.Type == embedded {
-				fields = append(fields, collectFields(embedded, path, append(outer, t))...)
+			if sf.IsExported() || sf.Anonymous && sf.Type == inner {
+				next := embedding{e.tagOf, path, append(slices.Clone(e.outer), t), append(slices.Clone(e.names), sf.Name), e.prefix + tag.prefix}
+				fields = append(fields, next.collect(inner)...)
 			}
 		case sf.IsExported():
-			f := field{typ: sf.Type, path: path, label: typeName(t) + "." + sf.Name, name: tag, tagged: tag != "", origin: t}
+			f := field{
+				typ: sf.Type, path: path, label: typeName(t) + "." + sf.Name,
+				name: e.prefix + tag.name, tagged: tag.name != "", json: tag.json,
+				declaration: declaration{t, sf.Name}, embedders: e.names,
+			}
 			if !f.tagged {
-				f.name = fold(sf.Name)
+				f.name = fold(e.prefix + sf.Name)
 			}
 			fields = append(fields, f)
 		}
@@ -136,43 +196,21 @@ func collectFields(t reflect.Type, path []int, outer []reflect.Type) (fields []f
 	return fields
 }
 
-// lookup returns the field of struct t that has the name and holds rows, or does not.
-func lookup(t reflect.Type, name string, rows bool) (best *field, err error) {
-	for _, f := range fieldsOf(t) {
-		switch {
-		case !f.matches(name) || holdsRows(f.typ) != rows:
-		case best == nil:
-			found := f
-			best = &found
-		case best.compare(f) == 0:
-			return nil, fmt.Errorf("multirows: both %s and %s match %q: tell them apart with db tags", best.label, f.label, name)
+// filter returns the elements for which keep is true, in a new slice.
+func filter[T any](all []T, keep func(T) bool) (kept []T) {
+	for _, element := range all {
+		if keep(element) {
+			kept = append(kept, element)
 		}
 	}
-	return best, nil
+	return kept
 }
 
-// columnField returns the field of struct t for a column, or nil.
-func columnField(t reflect.Type, column string) (*field, error) {
-	f, err := lookup(t, column, false)
-	prefix, rest, dotted := strings.Cut(column, ".")
-	if f != nil || err != nil || !dotted {
-		return f, err
-	}
-	outer, err := lookup(t, prefix, true)
-	if outer == nil || isList(outer.typ) {
-		return nil, err
-	}
-	if f, err = columnField(structOf(outer.typ), rest); f != nil {
-		f.path = slices.Concat(outer.path, f.path)
-	}
-	return f, err
-}
-
-// typeName spares errors the full text of an anonymous struct.
+// typeName spares errors the full text of an anonymous struct, and of type arguments.
 func typeName(t reflect.Type) string {
-	switch {
-	case t.Name() != "":
-		return t.Name()
+	switch name, _, _ := strings.Cut(t.Name(), "["); {
+	case name != "":
+		return name
 	case t.Kind() == reflect.Struct:
 		return "struct{…}"
 	}

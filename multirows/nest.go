@@ -2,9 +2,9 @@ package multirows
 
 import (
 	"database/sql"
-	"fmt"
 	"reflect"
-	"slices"
+
+	"github.com/resultdb-go/resultdb/multirows/internal/rejoin"
 )
 
 // Nest reads the result of SELECT RESULTDB PRESERVING into nested structs, and
@@ -28,113 +28,41 @@ import (
 // Where the links cannot be told from the sets, as after a top-level LIMIT or a
 // join on anything but equality, Nest returns an error that says why.
 func Nest[T any](rows *sql.Rows) ([]T, error) {
-	roots, err := nest(rows, reflect.TypeFor[[]T]())
+	roots, err := nest(rows, reflect.TypeFor[T]())
 	if err != nil {
 		return nil, err
 	}
-	return roots.Interface().([]T), nil
+	return allOf[T](roots), nil
 }
 
-func nest(rows *sql.Rows, slice reflect.Type) (roots reflect.Value, err error) {
+func nest(rows *sql.Rows, t reflect.Type) (roots *table, err error) {
 	defer closeRows(rows)
 	d, err := describeJoin(rows)
 	if err != nil {
-		return roots, err
+		return nil, err
 	}
-	g, err := newGraph(d, slice.Elem())
+	g, err := planFor(t, d, func(m *misfits) *graph { return newGraph(d, t, m) })
 	if err != nil {
-		return roots, err
+		return nil, err
 	}
-	tables, err := g.tables()
-	if err != nil {
-		return roots, err
-	}
-	if err := readAll(rows, d, tables, g.joiner); err != nil {
-		return roots, err
-	}
-	if err := g.link(); err != nil {
-		return roots, err
-	}
-	return g.nodes[0].all(slice), nil
-}
 
-// link fills the fields of all edges. A row must be complete before it is copied,
-// though types may form cycles. But a pointer or a slice is final as soon as it is
-// allocated, so those come first; then the structs held by value, which cannot
-// form a cycle, from the inside out; and last the slices' elements.
-func (g *graph) link() error {
-	var inline, lists []*edge
-	for _, e := range g.edges {
-		e.links = g.joiner.Links(e.parent.set, e.child.set)
-		switch e.typ.Kind() {
-		case reflect.Slice:
-			e.allocate()
-			lists = append(lists, e)
-			continue
-		case reflect.Struct:
-			inline = append(inline, e)
-		}
-		// For a struct this is a first draft, which allocates any embedded pointer on the way.
-		if err := g.linkOne(e); err != nil {
-			return err
-		}
+	var m misfits
+	tables, bySet := make([]*table, len(g.nodes)), make([][]*table, len(d.Sets))
+	for i, n := range g.nodes {
+		tables[i] = newTable(n.shape)
+		bySet[n.set] = append(bySet[n.set], tables[i])
 	}
-	slices.SortFunc(inline, func(a, b *edge) int { return depth(a.typ) - depth(b.typ) })
-	for _, e := range inline {
-		if err := g.linkOne(e); err != nil {
-			return err
-		}
+	joiner := rejoin.New(d)
+	if err := readAll(rows, d, bySet, joiner, &m); err != nil {
+		return nil, err
 	}
-	for _, e := range lists {
-		e.fill()
-	}
-	return nil
-}
 
-func (g *graph) linkOne(e *edge) error {
-	parent, child := g.sets[e.parent.set].Name, g.sets[e.child.set].Name
-	for row := range e.parent.values.Len() {
-		switch children := e.links.Of(row); {
-		case len(children) == 1:
-			e.child.assign(e.locate(e.parent.values.Index(row)), int(children[0]))
-		case len(children) > 1:
-			return fmt.Errorf("multirows: %s holds one row, but a row of %q joins %d rows of %q: make it a slice",
-				e.label, parent, len(children), child)
-		case e.typ.Kind() == reflect.Struct:
-			return fmt.Errorf("multirows: %s needs a row, but a row of %q joins none of %q: make it a pointer",
-				e.label, parent, child)
-		}
+	edges := make([]edge, len(g.arcs))
+	for i := range g.arcs {
+		a := &g.arcs[i]
+		links := joiner.Links(g.nodes[a.parent].set, g.nodes[a.child].set)
+		edges[i] = edge{field: &a.field, parent: tables[a.parent], child: tables[a.child], children: links.Of}
 	}
-	return nil
-}
-
-func (e *edge) allocate() {
-	empty := reflect.MakeSlice(e.typ, 0, 0)
-	for row := range e.parent.values.Len() {
-		list, n := e.locate(e.parent.values.Index(row)), len(e.links.Of(row))
-		list.Set(empty)
-		list.Grow(n)
-		list.SetLen(n)
-		list.SetCap(n) // copies of the parent must not append into each other
-	}
-}
-
-func (e *edge) fill() {
-	for row := range e.parent.values.Len() {
-		list := e.locate(e.parent.values.Index(row))
-		for i, child := range e.links.Of(row) {
-			e.child.assign(list.Index(i), int(child))
-		}
-	}
-}
-
-// depth returns how deeply t nests structs by value.
-func depth(t reflect.Type) (n int) {
-	if t.Kind() != reflect.Struct {
-		return 0
-	}
-	for i := range t.NumField() {
-		n = max(n, depth(t.Field(i).Type))
-	}
-	return n + 1
+	link(edges, &m)
+	return tables[0], m.err()
 }

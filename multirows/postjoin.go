@@ -33,7 +33,7 @@ import (
 func PostJoin[T any](rows *sql.Rows) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var row, zero T
-		joiner, columns, err := readFlat(rows, reflect.TypeFor[T]())
+		joiner, columns, tables, err := readFlat(rows, reflect.TypeFor[T]())
 		if err != nil {
 			yield(zero, err)
 			return
@@ -41,7 +41,7 @@ func PostJoin[T any](rows *sql.Rows) iter.Seq2[T, error] {
 		dst := reflect.ValueOf(&row).Elem()
 		for at := range joiner.Rows() {
 			row = zero
-			if err := assemble(dst, columns, at); err != nil {
+			if err := assemble(dst, columns, tables, at); err != nil {
 				yield(zero, err)
 				return
 			}
@@ -52,120 +52,118 @@ func PostJoin[T any](rows *sql.Rows) iter.Seq2[T, error] {
 	}
 }
 
-// A flatColumn holds the values of a column of the flat query, converted once for
-// each row of its set.
+// A flatColumn is a column of the flat query. Its values are converted once for each row of its set.
 type flatColumn struct {
-	binding  // to the flat row, from a column of set
-	set      *result.Set
-	setIndex int
-	table    *table
+	binding // to the flat row
+	set     int
+	// alone is the shape of a value by itself.
+	alone *shape
 	// optional is set if the field lies behind a pointer that stands for the relation.
 	optional bool
 }
 
-func readFlat(rows *sql.Rows, t reflect.Type) (*rejoin.Joiner, []flatColumn, error) {
+// readFlat returns the joined sets, and the columns with a table for each.
+func readFlat(rows *sql.Rows, t reflect.Type) (*rejoin.Joiner, []flatColumn, []*table, error) {
 	defer closeRows(rows)
-	d, err := describeJoin(rows)
+	d, err := describeFlat(rows)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
-	if d.FlatObstacle != "" {
-		return nil, nil, fmt.Errorf("multirows: cannot rebuild the flat rows: %s", d.FlatObstacle)
+	columns, err := planFor(t, d, func(m *misfits) *[]flatColumn { return bindFlat(t, d, m) })
+	if err != nil {
+		return nil, nil, nil, err
 	}
-	if d.Distinct && slices.ContainsFunc(d.Sets, lacksSelectedKey) {
-		return nil, nil, errors.New("multirows: cannot tell which flat rows SELECT DISTINCT merged: " +
+	tables, bySet := make([]*table, len(*columns)), make([][]*table, len(d.Sets))
+	for i, c := range *columns {
+		tables[i] = newTable(c.alone)
+		bySet[c.set] = append(bySet[c.set], tables[i])
+	}
+	var m misfits
+	joiner := rejoin.New(d)
+	if err := readAll(rows, d, bySet, joiner, &m); err != nil {
+		return nil, nil, nil, err
+	}
+	return joiner, *columns, tables, m.err()
+}
+
+// describeFlat is describeJoin for a result whose flat rows are to be rebuilt.
+func describeFlat(rows *sql.Rows) (*result.Description, error) {
+	d, err := describeJoin(rows)
+	switch {
+	case err != nil:
+		return nil, err
+	case d.FlatObstacle != "":
+		return nil, fmt.Errorf("multirows: cannot rebuild the flat rows: %s", d.FlatObstacle)
+	case d.Distinct && slices.ContainsFunc(d.Sets, lacksSelectedKey):
+		return nil, errors.New("multirows: cannot tell which flat rows SELECT DISTINCT merged: " +
 			"drop DISTINCT, or move it into a subquery")
 	}
-	columns, err := bindFlat(t, d)
-	if err != nil {
-		return nil, nil, err
-	}
-	tables := make([][]*table, len(d.Sets))
-	for _, c := range columns {
-		tables[c.setIndex] = append(tables[c.setIndex], c.table)
-	}
-	joiner := rejoin.New(d)
-	return joiner, columns, readAll(rows, d, tables, joiner)
+	return d, nil
 }
 
 func lacksSelectedKey(set result.Set) bool {
 	return len(set.Key) == 0 || slices.Max(set.Key) >= set.Selected
 }
 
-func bindFlat(t reflect.Type, d *result.Description) ([]flatColumn, error) {
-	columns := make([]flatColumn, len(d.Flat))
-	names := make([]string, len(d.Flat))
-	for i, c := range d.Flat {
-		columns[i].set, columns[i].setIndex = &d.Sets[c.Set], c.Set
-		var err error
-		if names[i], columns[i].optional, err = flatName(structOf(t), &d.Sets[c.Set], c.Index); err != nil {
-			return nil, err
+func bindFlat(t reflect.Type, d *result.Description, m *misfits) *[]flatColumn {
+	flat, columns := make([]flatColumn, len(d.Flat)), make([]column, len(d.Flat))
+	for i, at := range d.Flat {
+		columns[i] = columnsOf(&d.Sets[at.Set])[at.Index]
+		columns[i].added = false
+	}
+	s := &shape{typ: rowType(t)}
+	if structOf(t) == nil {
+		s.bindValues(t.String(), columns, m)
+	} else {
+		for i, c := range columns {
+			var candidates []field
+			if candidates, flat[i].optional = flatFields(s.typ, c, d.Sets[d.Flat[i].Set].Alias); candidates == nil {
+				m.noField(c, s.typ, "do not select it")
+			}
+			s.bindBest(c, candidates, m)
 		}
 	}
-	bindings, err := bind(t, names, len(names))
-	if err != nil {
-		return nil, err
-	}
-	for i, b := range bindings {
-		b.column = d.Flat[i].Index
-		columns[i].binding = b
+	for i, b := range s.bindings {
+		flat[i].binding, flat[i].set = b, d.Flat[i].Set
 		b.path = nil
-		columns[i].table = newTable(b.typ, []binding{b})
+		flat[i].alone = &shape{typ: b.typ, bindings: []binding{b}}
 	}
-	return columns, nil
+	return &flat
 }
 
-// flatName returns the most specific name under which struct t, if any, has a
-// field for a column.
-func flatName(t reflect.Type, set *result.Set, column int) (name string, optional bool, err error) {
-	bare := set.Columns[column]
-	if t == nil {
-		return bare, false, nil
-	}
-	for _, relation := range []string{set.Alias, set.Name} {
-		name = relation + "." + bare
-		f, err := columnField(t, name)
-		if err != nil {
-			return "", false, err
+// flatFields returns the candidates in struct t for a column, under the most specific name that has any.
+func flatFields(t reflect.Type, c column, alias string) (candidates []field, optional bool) {
+	for _, fields := range [][]field{filter(fieldsOf(t), func(f field) bool { return !f.overruled }), fieldsOf(t)} {
+		for _, relation := range []string{alias, c.relation} {
+			if found := c.candidates(fields, relation+"."+c.name); found != nil {
+				return found, slices.ContainsFunc(fields, func(outer field) bool {
+					return outer.matches(relation) && outer.typ.Kind() == reflect.Pointer && found[0].within(outer.path)
+				})
+			}
 		}
-		if f != nil {
-			outer, _ := lookup(t, relation, true)
-			return name, outer != nil && outer.typ.Kind() == reflect.Pointer && f.within(outer), nil
+		if found := c.candidates(fields, c.name); found != nil {
+			return found, false
 		}
 	}
-	f, err := columnField(t, bare)
-	if f == nil && err == nil {
-		err = errNoField(set, column, t)
-	}
-	return bare, false, err
+	return nil, false
 }
 
 // assemble fills the zero row from the row at which each set stands.
-func assemble(row reflect.Value, columns []flatColumn, at []int32) error {
+func assemble(row reflect.Value, columns []flatColumn, tables []*table, at []int32) error {
 	if row.Type() == anysType {
 		row.Set(reflect.ValueOf(make([]any, len(columns))))
 	}
 	for i := range columns {
 		c := &columns[i]
-		if n := at[c.setIndex]; n != rejoin.Padding {
-			c.locate(row).Set(c.table.values.Index(int(n)))
+		if n := at[c.set]; n != rejoin.Padding {
+			c.locate(row).Set(tables[i].row(int(n)))
 		} else if !c.optional {
-			if err := scanNull(c.locate(row)); err != nil {
-				return errConversion(c.set, c.binding, nil, err)
+			if err := c.store(c.locate(row), nil); err != nil {
+				var m misfits
+				m.conversion(&c.binding, nil, err)
+				return m.err()
 			}
 		}
-	}
-	return nil
-}
-
-// scanNull does to the zero value dst what Rows.Scan does for a NULL. Padding is
-// in no set, so there is no row to have database/sql scan.
-func scanNull(dst reflect.Value) error {
-	if scanner, ok := dst.Addr().Interface().(sql.Scanner); ok {
-		return scanner.Scan(nil)
-	}
-	if t := dst.Type(); t.Kind() != reflect.Pointer && t != anyType && t != bytesType {
-		return fmt.Errorf("an outer join's NULL cannot be stored in %s", t)
 	}
 	return nil
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"iter"
 	"reflect"
+	"slices"
+	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/result"
 )
@@ -31,43 +33,46 @@ func Sets(rows *sql.Rows) iter.Seq2[string, error] {
 // Scan reads the rest of the current set, one T for each row. It neither moves to
 // the next set nor closes rows. It also reads the rows of an ordinary query.
 func Scan[T any](rows *sql.Rows) ([]T, error) {
-	set, err := currentSet(rows)
+	set, key, err := currentSet(rows)
 	if err != nil {
 		return nil, err
 	}
-	t, err := tableFor(reflect.TypeFor[T](), set)
+	s, err := planFor(reflect.TypeFor[T](), key, func(m *misfits) *shape {
+		s := shapeFor(reflect.TypeFor[T](), set, nil, m)
+		covered(set, m, s)
+		return s
+	})
 	if err != nil {
 		return nil, err
 	}
-	if err := covered(set, t); err != nil {
+	var m misfits
+	t := newTable(s)
+	if _, err := readSet(rows, len(set.Columns), []*table{t}, nil, &m); err != nil {
 		return nil, err
 	}
-	if _, err := readSet(rows, set, []*table{t}, nil); err != nil {
+	if err := m.err(); err != nil {
 		return nil, err
 	}
-	return t.all(reflect.TypeFor[[]T]()).Interface().([]T), nil
+	return allOf[T](t), nil
 }
 
-func currentSet(rows *sql.Rows) (*result.Set, error) {
+// currentSet returns the set that rows is at, and a key for its plans.
+func currentSet(rows *sql.Rows) (set *result.Set, key any, err error) {
 	if rows == nil {
-		return nil, errNilRows
+		return nil, nil, errNilRows
 	}
-	columns, err := rows.Columns()
+	if _, set, err := result.Current(rows); err == nil {
+		return set, set, nil
+	}
+	types, err := rows.ColumnTypes()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if name, err := result.Name(rows); err == nil {
-		d, err := result.Describe(rows)
-		if err != nil {
-			return nil, err
-		}
-		for i := range d.Sets {
-			if d.Sets[i].Name == name {
-				return &d.Sets[i], nil
-			}
-		}
+	set = &result.Set{Selected: len(types)}
+	for _, t := range types {
+		set.Columns, set.Types = append(set.Columns, t.Name()), append(set.Types, t.DatabaseTypeName())
 	}
-	return &result.Set{Columns: columns, Selected: len(columns)}, nil
+	return set, strings.Join(slices.Concat(set.Columns, set.Types), "\x00"), nil
 }
 
 // ScanAll reads a whole result into the struct T, and closes rows. Each slice in T
@@ -91,38 +96,50 @@ func scanAll(rows *sql.Rows, dst reflect.Value) error {
 	if err != nil {
 		return err
 	}
-
-	fields := relationFields(all)
-	byField := make([]*table, len(fields))
-	bySet := make([][]*table, len(d.Sets))
-	for i, f := range fields {
-		if !isList(f.typ) {
-			return fmt.Errorf("multirows: %s cannot hold a set: make it a slice, or tag it `db:\"-\"`", f.label)
-		}
-		set, err := relationOf(f, d.Sets)
-		if err != nil {
-			return err
-		}
-		if byField[i], err = tableFor(f.typ.Elem(), &d.Sets[set]); err != nil {
-			return err
-		}
-		bySet[set] = append(bySet[set], byField[i])
-	}
-	for i, set := range d.Sets {
-		if len(bySet[i]) == 0 && set.Selected > 0 {
-			return fmt.Errorf("multirows: the set %q has no field in %s: add an exported slice tagged `db:%q`",
-				set.Name, typeName(all), set.Name)
-		}
-		if err := covered(&set, bySet[i]...); err != nil {
-			return err
-		}
-	}
-
-	if err := readAll(rows, d, bySet, nil); err != nil {
+	plan, err := planFor(all, d, func(m *misfits) *setSlices { return newSetSlices(all, d, m) })
+	if err != nil {
 		return err
 	}
-	for i, f := range fields {
-		f.locate(dst).Set(byField[i].all(f.typ))
+
+	var m misfits
+	tables, bySet := make([]*table, len(plan.fields)), make([][]*table, len(d.Sets))
+	for i, set := range plan.sets {
+		tables[i] = newTable(plan.shapes[i])
+		bySet[set] = append(bySet[set], tables[i])
 	}
-	return nil
+	if err := readAll(rows, d, bySet, nil, &m); err != nil {
+		return err
+	}
+	for i, f := range plan.fields {
+		f.locate(dst).Set(tables[i].all(f.typ))
+	}
+	return m.err()
+}
+
+// setSlices are the slices that ScanAll fills, each with its set and the shape of its rows.
+type setSlices struct {
+	fields []field
+	sets   []int
+	shapes []*shape
+}
+
+func newSetSlices(all reflect.Type, d *result.Description, m *misfits) *setSlices {
+	var plan setSlices
+	bySet := make([][]*shape, len(d.Sets))
+	plan.fields, plan.sets = relationFields(all, nil, d.Sets, m)
+	for i, f := range plan.fields {
+		if !isList(f.typ) {
+			m.addf("%s cannot hold a set: make it a slice, or tag it `db:\"-\"`", f.label)
+		}
+		s := shapeFor(f.rowType(), &d.Sets[plan.sets[i]], nil, m)
+		plan.shapes, bySet[plan.sets[i]] = append(plan.shapes, s), append(bySet[plan.sets[i]], s)
+	}
+	for i, set := range d.Sets {
+		if bySet[i] != nil {
+			covered(&set, m, bySet[i]...)
+		} else if set.Selected > 0 {
+			m.addf("the set %q has no field in %s: add an exported slice tagged `db:%q`", set.Name, typeName(all), set.Name)
+		}
+	}
+	return &plan
 }

@@ -233,7 +233,7 @@ func TestFieldErrors(t *testing.T) {
 		{`SELECT NULL AS name`, scan[named], "holds NULL that does not fit named.Name"},
 		{`SELECT NULL::int`, scan[int], "holds NULL"},
 		{`SELECT 4294967296`, scan[int32], "does not fit"},
-		{`SELECT ARRAY['a'] AS tags`, scan[struct{ Tags []string }], "pq.StringArray"},
+		{`SELECT 'a' AS tags`, scan[struct{ Tags []string }], "select an array or json"},
 		{`SELECT 'a'`, scan[sql.RawBytes], "use []byte"},
 	} {
 		rows := db.query(t, tt.query)

@@ -63,7 +63,8 @@ func (d describer) set(set *Set) result.Set {
 	r := d.q.Relations[set.Rel]
 	s := result.Set{Name: r.Name, Alias: r.Alias, Selected: set.Selected, Columns: []string{}}
 	for _, item := range set.Items {
-		s.Columns = append(s.Columns, d.q.Outputs[item.Wide].Header.Name)
+		header := d.q.Outputs[item.Wide].Header
+		s.Columns, s.Types = append(s.Columns, header.Name), append(s.Types, header.TypeName)
 	}
 	for _, name := range r.Primary {
 		s.Key = append(s.Key, set.Index(Attr{set.Rel, name}))

@@ -5,6 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync"
+
+	"github.com/resultdb-go/resultdb/internal/lru"
 )
 
 // database/sql gives a driver no way to attach anything to a *sql.Rows, but
@@ -37,18 +40,33 @@ func Name(rows *sql.Rows) (string, error) {
 	return name, err
 }
 
-// Describe returns the description of the result that rows is reading. It is
-// the caller's to keep or change.
-func Describe(rows *sql.Rows) (*Description, error) {
-	_, encoded, err := identity(rows)
+// decoded keeps the descriptions of the latest statements, by their encoding.
+var decoded = struct {
+	sync.Mutex
+	*lru.Cache[string, *Description]
+}{Cache: lru.New[string, *Description](4 << 20)}
+
+// Current returns the description of the result that rows is reading, and the set that
+// it is at. The calls of a statement share them, so they are read-only and can serve as keys.
+func Current(rows *sql.Rows) (d *Description, set *Set, err error) {
+	name, encoded, err := identity(rows)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	var d Description
-	if err := json.Unmarshal([]byte(encoded), &d); err != nil {
-		return nil, fmt.Errorf("resultdb: reading the result's description: %w", err)
+	decoded.Lock()
+	defer decoded.Unlock()
+	if d = decoded.Get(encoded); d == nil {
+		if err := json.Unmarshal([]byte(encoded), &d); err != nil {
+			return nil, nil, fmt.Errorf("resultdb: reading the result's description: %w", err)
+		}
+		decoded.Put(encoded, d, len(encoded))
 	}
-	return &d, nil
+	for i := range d.Sets {
+		if d.Sets[i].Name == name {
+			return d, &d.Sets[i], nil
+		}
+	}
+	return nil, nil, errNoIdentity
 }
 
 func identity(rows *sql.Rows) (name, encoded string, err error) {

@@ -75,8 +75,8 @@ func TestEachSetCarriesItsIdentity(t *testing.T) {
 		if name, err := Name(rows); err != nil || name != set.Name {
 			t.Errorf("Name = %q, %v, want %q", name, err, set.Name)
 		}
-		if d, err := Describe(rows); err != nil || !reflect.DeepEqual(d, described) {
-			t.Errorf("Describe = %+v, %v, want %+v", d, err, described)
+		if d, current, err := Current(rows); err != nil || !reflect.DeepEqual(d, described) || current.Name != set.Name {
+			t.Errorf("Current = %+v, %+v, %v, want %+v", d, current, err, described)
 		}
 		rows.NextResultSet()
 	}

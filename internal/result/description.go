@@ -37,6 +37,8 @@ type Set struct {
 	// the select list, and PRESERVING added the others.
 	Columns  []string
 	Selected int
+	// Types has the columns' types, as ColumnType.DatabaseTypeName gives them.
+	Types []string
 	// Key lists the columns of the primary key, if the set has them all.
 	Key []int
 }

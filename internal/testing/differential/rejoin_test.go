@@ -28,7 +28,7 @@ func (b *bench) checkPostJoin(t *rapid.T, s *statement, flat []flatRow) {
 		t.Fatal(err)
 	}
 	defer rows.Close()
-	d, err := result.Describe(rows)
+	d, _, err := result.Current(rows)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -88,7 +88,7 @@ func (b *bench) checkNest(t *rapid.T, s *statement, flat []flatRow) {
 		t.Fatal(err)
 	}
 	defer rows.Close()
-	d, err := result.Describe(rows)
+	d, _, err := result.Current(rows)
 	if err != nil {
 		t.Fatal(err)
 	}
