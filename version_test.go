@@ -26,6 +26,7 @@ func TestSyntaxNewerThanTheParser(t *testing.T) {
 		{17, `SELECT RESULTDB j.n FROM JSON_TABLE('[7]', '$[*]' COLUMNS (n int PATH '$')) j`, "COLUMNS", "(n): 7"},
 		{17, `SELECT RESULTDB j.n FROM (SELECT JSON_VALUE('[7]', '$[0]' RETURNING int) AS n) j`, "RETURNING", "(n): 7"},
 		{17, `SELECT RESULTDB j.n FROM (VALUES (7)) j(n) WHERE now() AT LOCAL IS NOT NULL`, "LOCAL", "(n): 7"},
+		{17, `WITH j AS (MERGE INTO counter USING (SELECT) s ON true WHEN MATCHED THEN UPDATE SET n = 7 RETURNING n) SELECT RESULTDB j.n FROM j`, "RETURNING", "(n): 7"},
 		{18, `WITH j AS (UPDATE counter SET n = 8 RETURNING WITH (OLD AS o) o.n) SELECT RESULTDB j.n FROM j`, "WITH", "(n): 7"},
 	}
 	everyStrategy(t, func(t *testing.T, db, _ *sql.DB) {
@@ -51,6 +52,24 @@ func TestSyntaxNewerThanTheParser(t *testing.T) {
 			expect(t, db, ordinary, tt.flat)
 		}
 	})
+}
+
+func TestOldAndNewInReturning(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, "CREATE TABLE counter AS SELECT 7 AS n"))
+	err := failure(db, "WITH j AS (UPDATE counter SET n = 8 RETURNING old.*) SELECT RESULTDB j.n FROM j")
+	if serverMajor(t, db) < 18 {
+		_ = serverError(t, err, "42P01")
+	} else if !errors.Is(err, resultdb.ErrUnsupported) {
+		t.Errorf("error = %v, want ErrUnsupported", err)
+	}
+	expect(t, db, "WITH j AS (UPDATE counter SET n = 8 FROM counter old RETURNING old.*) SELECT RESULTDB j.n FROM j", "j(n): 7")
+}
+
+// Before PostgreSQL 17 these are the user's functions, and since then the server's own syntax.
+func TestCallsByTheNamesOfNewerKeywords(t *testing.T) {
+	dsn := pgtest.DSN(t, `CREATE TABLE doc AS SELECT 1 AS id, '{"a": 7}'::jsonb AS body;
+		CREATE FUNCTION "json_value"(jsonb, jsonpath) RETURNS text LANGUAGE sql AS 'SELECT jsonb_path_query_first($1, $2)::text'`)
+	expect(t, open(t, "resultdb", dsn), "SELECT RESULTDB JSON_VALUE(json.body, '$.a') FROM doc json ORDER BY json_value", "doc(json_value): 7")
 }
 
 func TestFeaturesOfNewerServers(t *testing.T) {

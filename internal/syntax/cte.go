@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"fmt"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -56,4 +57,26 @@ func (s *Statement) UnreadCTEs() []*pg.CommonTableExpr {
 	}
 	visit(s.Tree)
 	return slices.DeleteFunc(declared, func(cte *pg.CommonTableExpr) bool { return read[cte] })
+}
+
+// refuseOldAndNew refuses the rows OLD and NEW that RETURNING has since PostgreSQL 18.
+// To the parser they are tables like any other.
+func (s *Statement) refuseOldAndNew() (err error) {
+	for _, cte := range s.Tree.GetWithClause().GetCtes() {
+		m := pg.ModificationOf(cte.GetCommonTableExpr())
+		if m == nil {
+			continue
+		}
+		declared := map[string]bool{}
+		pg.Each(m, func(table *pg.RangeVar) { declared[table.GetRelname()] = true })
+		pg.Each(m, func(alias *pg.Alias) { declared[alias.GetAliasname()] = true })
+		for _, item := range pg.Returning(m) {
+			pg.Each(item, func(ref *pg.ColumnRef) {
+				if table := QualifiedName(ref.GetFields()[:len(ref.GetFields())-1]).Name; (table == "old" || table == "new") && !declared[table] {
+					err = &Error{fmt.Errorf("no table %q in RETURNING", table)}
+				}
+			})
+		}
+	}
+	return err
 }

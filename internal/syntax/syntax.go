@@ -31,6 +31,10 @@ func (e *Error) Error() string { return e.Unwrap().Error() }
 
 // Unwrap returns the refusal of a statement that the server accepts.
 func (e *Error) Unwrap() error {
+	if errors.Is(e.cause, pg.ErrChainedTests) {
+		return query.Refuse(pg.ErrChainedTests.Error(), strings.TrimPrefix(e.cause.Error(), pg.ErrChainedTests.Error()+": "),
+			"put the first in parentheses, as in (a IS NULL) IS TRUE")
+	}
 	return query.Refuse("the driver knows the grammar of PostgreSQL 16, which gives", e.cause.Error(),
 		"move newer syntax into a view or a function")
 }
@@ -65,7 +69,9 @@ func Parse(flat string) (*Statement, error) {
 		return nil, err
 	}
 	parsed, err := pg.Parse(flat, depth)
-	if err != nil {
+	if errors.Is(err, pg.ErrBacktracking) {
+		return nil, query.Refuse(err.Error(), flat, "move the inner ones into CTEs")
+	} else if err != nil {
 		return nil, &Error{err}
 	}
 	if len(parsed.GetStmts()) == 1 {
@@ -76,6 +82,9 @@ func Parse(flat string) (*Statement, error) {
 	}
 	s.Clauses = s.splitClauses(whole)
 	if err := s.refuseForms(); err != nil {
+		return nil, err
+	}
+	if err := s.refuseOldAndNew(); err != nil {
 		return nil, err
 	}
 	s.collectNames()

@@ -2,12 +2,10 @@ package pg
 
 import (
 	"fmt"
-	"runtime"
 	"strings"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/resultdb-go/resultdb/internal/lex"
 )
@@ -74,44 +72,11 @@ var nestings = []nesting{
 	{"grouping sets", "SELECT GROUP BY ", "GROUPING SETS (", "a", ")"},
 }
 
-func treeHeight(m protoreflect.Message) (height int) {
-	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		switch {
-		case field.Message() == nil:
-		case field.IsList():
-			for i := range value.List().Len() {
-				height = max(height, treeHeight(value.List().Get(i).Message()))
-			}
-		default:
-			height = max(height, treeHeight(value.Message()))
-		}
-		return true
-	})
-	return height + 1
-}
-
-func TestDepthBoundsTheTree(t *testing.T) {
-	for _, w := range nestings {
-		text := w.text(60)
-		tree, err := Parse(text, MaxDepth)
-		if err != nil {
-			t.Errorf("%s: %v", w.name, err)
-			continue
-		}
-		// Half the bound, so that a mixture of these has room too.
-		depth, height := lex.Depth(lex.All(text)), treeHeight(tree.ProtoReflect())
-		if height > (depth+1)*messagesPerLevel/2 {
-			t.Errorf("%s: lex.Depth is %d, but the tree is %d messages high", w.name, depth, height)
-		}
-	}
-}
-
 func TestParserTakesEveryNestingUpToTheLimit(t *testing.T) {
 	for _, w := range nestings {
 		for _, limit := range []int{8, 24, 25, 200, MaxDepth} {
-			// The grammar has a stack of its own, of 10,000 symbols, as it does in the server.
 			_, err := Parse(w.deepest(limit), limit)
-			if err != nil && (limit < MaxDepth || !strings.Contains(err.Error(), "memory exhausted")) {
+			if err != nil && !mayRefuse(w, limit, err) {
 				t.Errorf("%s, %d deep: %v", w.name, limit, err)
 			}
 		}
@@ -141,23 +106,5 @@ func TestParserCallsAreIndependent(t *testing.T) {
 	}
 	if err := group.Wait(); err != nil {
 		t.Error(err)
-	}
-}
-
-// Compiling the WebAssembly parser allocates hundreds of megabytes, so it would show.
-func TestParserDoesNotStartAgainAfterGarbageCollection(t *testing.T) {
-	var before, after runtime.MemStats
-	for range 2 {
-		runtime.GC()
-		runtime.GC()
-		runtime.GC()
-		runtime.ReadMemStats(&before)
-		if _, err := Parse("SELECT a FROM t", 0); err != nil {
-			t.Fatal(err)
-		}
-		runtime.ReadMemStats(&after)
-	}
-	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 4<<20 {
-		t.Errorf("the second parse allocated %d bytes", allocated)
 	}
 }

@@ -1,4 +1,4 @@
-//go:build cgo
+//go:build cgo && !darwin && !resultdb_purego
 
 // A thread with a stack large enough for any statement within the limits.
 //

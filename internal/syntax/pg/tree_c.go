@@ -1,8 +1,10 @@
+//go:build cgo && !darwin && !resultdb_purego
+
 package pg
 
 import tree "github.com/pganalyze/pg_query_go/v5"
 
-// The nodes that the driver names.
+// The nodes that the driver names. tree_c.go and tree_go.go list the same.
 type (
 	A_Expr             = tree.A_Expr
 	A_Indirection      = tree.A_Indirection

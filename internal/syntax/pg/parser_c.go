@@ -1,4 +1,4 @@
-//go:build cgo
+//go:build cgo && !darwin && !resultdb_purego
 
 package pg
 
@@ -13,7 +13,25 @@ import (
 	"syscall"
 
 	"github.com/pganalyze/pg_query_go/v5/parser"
+	"google.golang.org/protobuf/proto"
 )
+
+// messagesPerLevel bounds how many messages of the tree one level of lex.Depth stands for.
+const messagesPerLevel = 32
+
+func parse(text string, depth int) (*ParseResult, error) {
+	encoded, err := runParser(text, depth)
+	if err != nil {
+		return nil, err
+	}
+	// The default limit is too low for subqueries nested MaxDepth deep.
+	decoder := proto.UnmarshalOptions{RecursionLimit: (MaxDepth + 1) * messagesPerLevel}
+	tree := &ParseResult{}
+	if err := decoder.Unmarshal(encoded, tree); err != nil {
+		return nil, err
+	}
+	return tree, nil
+}
 
 // shallow is the depth that fits any thread's stack, down to the 128 KB of musl.
 const shallow = 24
@@ -21,7 +39,7 @@ const shallow = 24
 // largeStack admits one job at a time to the thread of parser_thread.c.
 var largeStack sync.Mutex
 
-// runParser runs the C build of the parser, which recurses on the stack of its thread.
+// runParser runs the parser, which recurses on the stack of its thread.
 func runParser(text string, depth int) (encoded []byte, err error) {
 	if depth <= shallow {
 		return parser.ParseToProtobuf(text)
