@@ -17,7 +17,14 @@ const (
 	WholeRow = "\x00row"
 	// Present is true for a row of the relation, and not for padding.
 	Present = "\x00present"
+	// Number tells apart the rows of a relation that has no Key.
+	Number = "\x00number"
 )
+
+// Expr returns an expression that is just the column. Its text means something only once it is rendered.
+func (a Attr) Expr() Expr {
+	return Expr{Text: "?", Refs: []Ref{{Attr: a, End: 1}}}
+}
 
 // An Expr is a piece of SQL, with its references to the query's relations located.
 type Expr struct {
@@ -31,6 +38,8 @@ type Ref struct {
 	Start, End int // in the expression's text
 	// Label is set if a subquery's output column takes its name from the reference.
 	Label string
+	// Call is set if the column is no relation's own, but the value of a Part's call.
+	Call bool
 }
 
 // Concat returns the expression that strings and expressions make in a row.
@@ -64,7 +73,7 @@ func (e Expr) Relations() RelSet {
 
 // Attr returns the column that e consists of, if it is nothing more.
 func (e Expr) Attr() (Attr, bool) {
-	if len(e.Refs) != 1 || strings.Trim(e.Text[:e.Refs[0].Start]+e.Text[e.Refs[0].End:], "() ") != "" {
+	if len(e.Refs) != 1 || e.Refs[0].Call || strings.Trim(e.Text[:e.Refs[0].Start]+e.Text[e.Refs[0].End:], "() ") != "" {
 		return Attr{}, false
 	}
 	return e.Refs[0].Attr, true

@@ -82,6 +82,14 @@ type Constant struct {
 	Equation Expr
 	// Integer is set if the value is known to be one, and so compares alike with every size of integer.
 	Integer bool
+	// Exact is set if the value is known to be compared as the column's own type, and so as its unique index compares.
+	Exact bool
+}
+
+// Equate returns the condition that two columns of one family of types are equal.
+func Equate(a, b Attr) *Cond {
+	expr := Concat(a.Expr(), " = ", b.Expr())
+	return &Cond{Expr: expr, Rels: expr.Relations(), Equal: &[2]Attr{a, b}, Transitive: true}
 }
 
 // Rejected returns the relations whose padding cannot satisfy all of conds.

@@ -61,6 +61,17 @@ func (q *Query) Determined(known, others RelSet, classes [][]Attr) RelSet {
 	return known
 }
 
+// DeterminedBy is Determined for the equalities among conds, those with a constant too.
+func (q *Query) DeterminedBy(known, others RelSet, conds []*Cond) RelSet {
+	classes := Classes(conds)
+	for _, cond := range conds {
+		if cond.Fixes != nil && cond.Fixes.Exact && !known.Empty() {
+			classes = append(classes, []Attr{cond.Fixes.Attr, {Rel: known.List()[0]}}) // as good as a known column
+		}
+	}
+	return q.Determined(known, others, classes)
+}
+
 // Unrepeated reports whether each row of a relation stands in at most one row of a join.
 func (q *Query) Unrepeated(rel int, j *Join) bool {
 	var always []*Cond // hold in every row

@@ -8,6 +8,14 @@ const MaxRelations = 256
 // A RelSet is a set of relations, by their index in the query.
 type RelSet [MaxRelations / 64]uint64
 
+// Rels returns the set of some relations.
+func Rels(rels ...int) (s RelSet) {
+	for _, rel := range rels {
+		s = s.With(rel)
+	}
+	return s
+}
+
 // With returns s with rel added.
 func (s RelSet) With(rel int) RelSet {
 	s[rel/64] |= 1 << (rel % 64)
