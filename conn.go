@@ -3,9 +3,11 @@ package resultdb
 import (
 	"context"
 	"database/sql/driver"
+	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/dispatch"
 	"github.com/resultdb-go/resultdb/internal/planner"
+	"github.com/resultdb-go/resultdb/internal/result"
 )
 
 // A conn passes all but RESULTDB statements to pq, and returns pq's statements
@@ -40,6 +42,9 @@ func (c *conn) Unwrap() driver.Conn {
 }
 
 func (c *conn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	if requestIn(args) != nil {
+		return nestedStmt{c, query}.QueryContext(ctx, args)
+	}
 	class, err := c.dispatch.Classify(query)
 	if err != nil {
 		return nil, err
@@ -47,7 +52,7 @@ func (c *conn) QueryContext(ctx context.Context, query string, args []driver.Nam
 	if !class.ResultDB {
 		return c.pq.QueryContext(ctx, query, args)
 	}
-	s, err := c.cache.Statement(query, class)
+	s, err := c.cache.Statement(query, class, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +67,7 @@ func (c *conn) ExecContext(ctx context.Context, query string, args []driver.Name
 	if !class.ResultDB {
 		return c.pq.ExecContext(ctx, query, args)
 	}
-	s, err := c.cache.Statement(query, class)
+	s, err := c.cache.Statement(query, class, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -70,6 +75,9 @@ func (c *conn) ExecContext(ctx context.Context, query string, args []driver.Name
 }
 
 func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
+	if strings.HasPrefix(query, result.Marker) {
+		return nestedStmt{c, query}, nil
+	}
 	class, err := c.dispatch.Classify(query)
 	if err != nil {
 		return nil, err
@@ -78,7 +86,7 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 		c.dispatch.Prepared(class)
 		return c.pq.PrepareContext(ctx, query)
 	}
-	s, err := c.cache.Statement(query, class)
+	s, err := c.cache.Statement(query, class, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -93,6 +101,10 @@ func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, e
 }
 
 func (c *conn) CheckNamedValue(value *driver.NamedValue) error {
+	if request, ok := value.Value.(*result.Request); ok {
+		request.Received = true
+		return nil
+	}
 	if checker, ok := c.pq.(driver.NamedValueChecker); ok {
 		return checker.CheckNamedValue(value)
 	}

@@ -91,10 +91,10 @@ func Example_refusal() {
 	}
 	defer db.Close()
 
-	_, err = db.Exec("SELECT RESULTDB p.age + g.lid FROM professors p JOIN give g ON g.pid = p.id")
+	_, err = db.Exec("SELECT RESULTDB p.name, count(*) FROM professors p JOIN give g ON g.pid = p.id")
 	fmt.Println(errors.Is(err, resultdb.ErrUnsupported))
 	fmt.Println(err)
 	// Output:
 	// true
-	// resultdb: unsupported statement: an item belongs to several relations: `p.age + g.lid`; compute it in a subquery or LATERAL in FROM, which is a relation
+	// resultdb: unsupported statement: an aggregate names no relation, so it is open whose rows it runs over: `count(*)` at character 25; name the relation to count, as in count(g.*)
 }

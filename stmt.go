@@ -25,7 +25,7 @@ func (s stmt) NumInput() int { return s.statement.Params }
 func (s stmt) Close() error { return nil }
 
 func (s stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return s.conn.dispatch.Query(ctx, s.statement, s.conn.strategyFor(ctx), args)
+	return s.conn.dispatch.Query(ctx, s.statement, s.conn.strategyFor(ctx), args, nil)
 }
 
 // ExecContext reads the result to its end. The rows affected are those of all sets.

@@ -26,22 +26,31 @@ func Plan(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *pl
 	w := &writer{Query: q, estimates: estimates, sets: make([]plan.Select, len(q.Sets)), selected: q.Selected()}
 	w.plan = &plan.Plan{Strategy: strategy, Reason: "as requested"}
 	obstacle := q.NeedsFlat
-	if obstacle == "" {
+	switch {
+	case q.Transform != nil:
+		obstacle = ""
+		w.transform(strategy)
+	case obstacle == "":
 		obstacle = methods[strategy](w)
 	}
 	if obstacle != "" {
 		materialized(w)
-		switch strategy {
-		case plan.Materialized:
-		case plan.Auto:
-			w.plan.Reason = "chosen by auto: " + obstacle
-		default:
-			w.plan.Reason = fmt.Sprintf("%s hands over: %s", strategy, obstacle)
-		}
+		w.handOver(strategy, plan.Materialized, obstacle)
 	}
 	w.plan.LeavesOut = w.written != q.From.Rels
-	w.plan.Fill(q, w.stepsSQL(), w.sets)
+	w.plan.Fill(w.Query, w.stepsSQL(), w.sets)
 	return w.plan
+}
+
+// handOver notes why a method runs, unless it is the one that was asked for.
+func (w *writer) handOver(asked, method plan.Strategy, reason string) {
+	switch w.plan.Strategy = method; asked {
+	case method:
+	case plan.Auto:
+		w.plan.Reason = "chosen by auto: " + reason
+	default:
+		w.plan.Reason = fmt.Sprintf("%s hands over: %s", asked, reason)
+	}
 }
 
 // A writer collects a plan.

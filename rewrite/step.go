@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -21,6 +22,8 @@ type step struct {
 	names    []string
 	columns  []string
 	sql      string // if set, the whole query
+	// format, if set, writes the query around its select list.
+	format func(list string) string
 }
 
 var unfitForName = regexp.MustCompile(`[^a-z0-9]+`)
@@ -35,13 +38,17 @@ func (w *writer) addStep(label string, shared bool, source input) input {
 
 // add names a step after a label, and returns the input that reads it.
 func (w *writer) add(s *step, label string) input {
-	label = strings.Trim(unfitForName.ReplaceAllString(strings.ToLower(label), "_"), "_")
-	s.name = w.Prefix + label[:min(len(label), 40)]
-	if slices.ContainsFunc(w.steps, func(other *step) bool { return other.name == s.name }) || label == "" {
+	s.name = w.stepName(label)
+	if slices.ContainsFunc(w.steps, func(other *step) bool { return other.name == s.name }) || s.name == w.Prefix {
 		s.name += fmt.Sprint("__", len(w.steps))
 	}
 	w.steps = append(w.steps, s)
 	return input{rels: s.source.rels, from: []string{s.name}, locate: s.locate, stored: s.shared}
+}
+
+func (w *writer) stepName(label string) string {
+	label = strings.Trim(unfitForName.ReplaceAllString(strings.ToLower(label), "_"), "_")
+	return w.Prefix + label[:min(len(label), 40)]
 }
 
 func (s *step) locate(a query.Attr) string {
@@ -64,12 +71,17 @@ func (s *step) locate(a query.Attr) string {
 
 func (w *writer) stepsSQL() (ctes []string) {
 	for _, s := range w.steps {
+		if s.name == "" { // a place that was kept, and not needed
+			continue
+		}
 		as, sql := " AS NOT MATERIALIZED (\n  ", s.sql
 		if s.shared {
 			as = " AS MATERIALIZED (\n  "
 		}
 		switch list := strings.Join(s.columns, ", "); {
 		case sql != "":
+		case s.format != nil:
+			sql = s.format(cmp.Or(list, "NULL"))
 		case s.distinct:
 			sql = s.source.query("DISTINCT " + list)
 		default:

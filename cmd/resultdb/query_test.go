@@ -185,7 +185,7 @@ hint: Perhaps you meant`)
 	}
 	invoke("SELECT 1;\nSELECT 1 +\n\n").wantFailure(t, exitFailure, "<stdin>:2:11: syntax error at end of input")
 	invoke("SELECT RESULTDB id\nFROM WHERE").wantFailure(t, exitFailure, "<stdin>:2:6: syntax error")
-	invoke("SELECT RESULTDB p.id,\n  p.id +\n l.id FROM professors p, lectures l").wantFailure(t, exitFailure, "<stdin>:2:3: unsupported statement")
+	invoke("SELECT RESULTDB p.id,\n  count(\n*) FROM professors p, lectures l").wantFailure(t, exitFailure, "<stdin>:2:3: unsupported statement")
 	invoke("", "SELECT "+strings.Repeat("1, ", 500)+"oops"+strings.Repeat(", 1", 500)).wantFailure(t, exitFailure,
 		"<argument>:1:1508: ", "\n  …"+strings.Repeat("1, ", 20)+"oops", "…\n"+strings.Repeat(" ", 63)+"^\n")
 	invoke("SELECT RESULTDB id\nFROM\u00a0lectures l").wantFailure(t, exitFailure, "Line 2 has U+00A0")

@@ -15,6 +15,7 @@ import (
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/result"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
@@ -30,6 +31,7 @@ type binder struct {
 	facts  *catalog.Facts
 	server Describer
 	q      *query.Query
+	fit    func(*result.Outline) (*result.Nesting, error)
 	err    error // the first failure; binding goes on regardless, and its result is dropped
 
 	// The walk over the tree.
@@ -57,21 +59,38 @@ type binder struct {
 	expandedStars []syntax.Replacement // the stars that Wide cannot keep
 	marked        []int                // the relations that Wide must mark
 	windowed      []int                // those of appended that must be the same in all rows that DISTINCT merges
+	appendedCalls map[int]bool         // those of appended that only a Part can compute
+	order         []sortTerm
+
+	calls     []call
+	listCalls []ownedCall
+	// ownerless is set if no item has an owner, and aggregated if they then aggregate all flat rows.
+	ownerless, aggregated bool
+}
+
+// Options tell what a statement's sets are for.
+type Options struct {
+	Preserving bool
+	// Fit is set for a statement from multirows.Query. See result.Request.
+	Fit func(*result.Outline) (*result.Nesting, error)
 }
 
 // Bind resolves the statement's names. The server must have accepted the flat
 // query and found its parameters to be of the given types.
-func Bind(s *syntax.Statement, preserving bool, params []string, facts *catalog.Facts, server Describer) (*query.Query, error) {
+func Bind(s *syntax.Statement, o Options, params []string, facts *catalog.Facts, server Describer) (*query.Query, error) {
 	if err := refuseUnbindable(s, facts); err != nil {
 		return nil, err
 	}
 	b := &binder{
-		Statement: s, facts: facts, server: server, layout: s.LayOutFrom(),
-		q:      &query.Query{Preserving: preserving, Params: params, Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
+		Statement: s, facts: facts, server: server, layout: s.LayOutFrom(), fit: o.Fit, appendedCalls: map[int]bool{},
+		q:      &query.Query{Preserving: o.Preserving, Params: params, Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
 		values: map[*pg.ColumnRef]query.Expr{}, trees: map[*pg.Node]*query.Join{},
 		cteLevels: map[*pg.CommonTableExpr]cteLevel{}, results: map[*pg.CommonTableExpr]derived{}, recursing: map[*pg.SelectStmt]*pg.CommonTableExpr{},
 	}
-	steps := []func(){b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder, b.describe, b.locateFlat}
+	steps := []func(){
+		b.findCalls, b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder,
+		b.bindPages, b.bindCut, b.bindTransform, b.describe, b.locateFlat, b.finishTransform,
+	}
 	for _, step := range steps {
 		if step(); b.err != nil {
 			return nil, b.err
@@ -81,9 +100,6 @@ func Bind(s *syntax.Statement, preserving bool, params []string, facts *catalog.
 }
 
 func refuseUnbindable(s *syntax.Statement, facts *catalog.Facts) error {
-	if len(s.Tree.GetFromClause()) == 0 {
-		return query.Refuse("without FROM an item belongs to no relation", s.Text(s.Clauses.List), computeInFrom)
-	}
 	for _, t := range s.Tokens {
 		if facts.BackslashEscapes && t.Kind == lex.String && t.Text[0] == '\'' && strings.Contains(t.Text, `\`) {
 			return query.Refuse("a string has a backslash while standard_conforming_strings is off", t.Text, "write it as E'…'")
@@ -140,7 +156,7 @@ func (b *binder) walkStatement() {
 // clock matches the constants that stand for the time at which the server reads them.
 var clock = regexp.MustCompile(`(?i)\b(now|today|tomorrow|yesterday)\b`)
 
-// bindClauses notes the clauses that act on the flat rows.
+// bindClauses notes what holds of the statement as a whole.
 func (b *binder) bindClauses() {
 	stmt, q := b.Tree, b.q
 	with := b.Clauses.With
@@ -152,6 +168,26 @@ func (b *binder) bindClauses() {
 	q.Volatile = b.traitsSince(0).behaviour == catalog.Volatile || len(stmt.GetLockingClause()) > 0
 	q.HasClockLiteral = slices.ContainsFunc(b.Tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
 
+	for _, name := range b.innerRows {
+		// Elsewhere more columns are in scope, those of steps too, and a column comes before a whole row.
+		if name == "row" || name == "present" || name == "number" || slices.ContainsFunc(b.relations, func(r *relation) bool { return r.entry.column(name) != nil }) {
+			b.needFlat(name, "it names both a subquery's row and a column")
+		}
+	}
+	for _, cte := range b.UnreadCTEs() {
+		// A plan that leaves a join out has the server check Wide without running it.
+		if !slices.Contains(b.topLevelCTEs(), cte) && b.namesUnreadable(cte) {
+			b.needFlat(cte.GetCtename(), "only running the statement shows that it needs no privilege for this CTE")
+		}
+	}
+	if i := slices.Index(q.Params, ""); i >= 0 {
+		b.needFlat(fmt.Sprint("$", i+1), "the role may not name its type")
+	}
+}
+
+// bindCut notes the clauses that act on the flat rows.
+func (b *binder) bindCut() {
+	stmt, q := b.Tree, b.q
 	skips := slices.ContainsFunc(stmt.GetLockingClause(), func(n *pg.Node) bool {
 		return n.GetLockingClause().GetWaitPolicy() == pg.LockWaitPolicy_LockWaitSkip
 	})
@@ -167,27 +203,17 @@ func (b *binder) bindClauses() {
 	case len(stmt.GetLockingClause()) > 0:
 		q.NeedsFlat = "FOR UPDATE or FOR SHARE locks the flat rows"
 	}
-	if q.Cut != "" {
+	// Where aggregates come first, the transform cuts the rows.
+	if q.Cut != "" && (!b.hasParts() || !b.Clauses.Locking.Empty()) {
 		q.NeedsFlat = q.Cut + " acts on the flat rows"
-	}
-	for _, name := range b.innerRows {
-		// Elsewhere more columns are in scope, those of steps too, and a column comes before a whole row.
-		if name == "row" || name == "present" || slices.ContainsFunc(b.relations, func(r *relation) bool { return r.entry.column(name) != nil }) {
-			b.needFlat(name, "it names both a subquery's row and a column")
-		}
-	}
-	for _, cte := range b.UnreadCTEs() {
-		// A plan that leaves a join out has the server check Wide without running it.
-		if !slices.Contains(b.topLevelCTEs(), cte) && b.namesUnreadable(cte) {
-			b.needFlat(cte.GetCtename(), "only running the statement shows that it needs no privilege for this CTE")
-		}
-	}
-	if i := slices.Index(q.Params, ""); i >= 0 {
-		b.needFlat(fmt.Sprint("$", i+1), "the role may not name its type")
 	}
 }
 
+// limited reports whether a LIMIT counts the flat rows.
 func (b *binder) limited() bool {
+	if b.fit != nil || b.Pages != nil {
+		return false
+	}
 	count := b.Tree.GetLimitCount()
 	return count != nil && !count.GetAConst().GetIsnull() || b.Tree.GetLimitOffset() != nil
 }

@@ -3,6 +3,8 @@ package bind
 import (
 	"slices"
 
+	"github.com/lib/pq/oid"
+
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -27,7 +29,21 @@ func (b *binder) constant(cond *query.Cond, e *pg.A_Expr) *query.Constant {
 	if !ok {
 		return nil
 	}
-	return &query.Constant{Attr: attr, Equation: cond.Expr, Integer: b.isInteger(value)}
+	return &query.Constant{Attr: attr, Equation: cond.Expr, Integer: b.isInteger(value), Exact: b.comparesAsColumn(attr, value)}
+}
+
+// comparesAsColumn reports whether the server compares a column with a value as it does two of the column's own.
+func (b *binder) comparesAsColumn(a query.Attr, value *pg.Node) bool {
+	t := b.q.Column(a).Type
+	switch param := value.GetParamRef(); {
+	case t.Family() == "" || b.facts.CustomEquality:
+		return false
+	case value.GetAConst().GetSval() != nil, t.Enum, t.Is(oid.T_uuid, oid.T_bool):
+		return true
+	case param != nil && t.Is(oid.T_text, oid.T_varchar):
+		return b.q.Params[param.GetNumber()-1] == "text"
+	}
+	return t.IsInteger() && b.isInteger(value)
 }
 
 // A fixed value is one that a subquery's WHERE gives a column. Outside, the column has that value or is padding.

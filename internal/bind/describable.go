@@ -1,6 +1,7 @@
 package bind
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/resultdb-go/resultdb/internal/lex"
@@ -10,7 +11,7 @@ import (
 
 // askColumnNames returns the names of the columns of a select list.
 func (b *binder) askColumnNames(list, from string) []string {
-	names, err := b.server.ColumnNames(b.describable("SELECT " + list + " FROM " + from))
+	names, err := b.server.ColumnNames(b.describable("SELECT " + list + " FROM " + cmp.Or(from, "(SELECT) "+resultName)))
 	if err != nil {
 		b.fail(err)
 	}

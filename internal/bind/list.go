@@ -17,8 +17,15 @@ type output struct {
 	query.Item
 	name string // empty if only the server knows it
 	text string // as the caller wrote it, or as a star implies
+	// span is that of its item, which may be a star, without the label.
+	span syntax.Span
+	traits
+	// computed is set if it has no owner, and so joins the set of the item before it. With renamed it has a label.
+	computed, renamed bool
 	// starred is the column that it is, if it comes from a star.
 	starred *column
+	// field is the end of its text, if its item takes a row apart by .*
+	field string
 	// unnests is set if the item is just unnest(column), which cannot fail.
 	unnests bool
 	// converted is set if USING may have changed the value of the column that the item reads.
@@ -30,20 +37,24 @@ type output struct {
 
 // A member is an item on its way into a set.
 type member struct {
-	rel int
+	rel int // or -1 for a computed item
 	query.Item
 	// missing is set if Wide must add the item, since the flat query's star leaves it out.
 	missing bool
 }
 
+// listItems returns the items of the select list, with their labels.
+func (b *binder) listItems() []syntax.Span {
+	list := b.Clauses.List
+	list.Start = b.TokenAt(b.Tree.GetTargetList()[0].GetResTarget().GetLocation()) // past DISTINCT
+	return b.Split(list, ",")
+}
+
 // bindList assigns the select list to the sets.
 func (b *binder) bindList() {
-	list := b.Clauses.List
-	targets := b.Tree.GetTargetList()
-	list.Start = b.TokenAt(targets[0].GetResTarget().GetLocation()) // past DISTINCT
 	var members []member
-	for i, part := range b.Split(list, ",") {
-		item := targets[i].GetResTarget()
+	for i, part := range b.listItems() {
+		item, first := b.Tree.GetTargetList()[i].GetResTarget(), len(b.outputs)
 		if item.GetName() != "" {
 			if part.End--; b.Is(part.End-1, "as") {
 				part.End--
@@ -54,23 +65,30 @@ func (b *binder) bindList() {
 		} else {
 			members = append(members, b.item(item, part)...)
 		}
+		for i := first; i < len(b.outputs); i++ {
+			b.outputs[i].span, b.outputs[i].renamed = part, item.GetName() != ""
+		}
+	}
+	if len(members) == 0 {
+		b.fail(query.Refuse("the select list has no column", b.Text(b.Clauses.List), "select a column"))
 	}
 	if b.err != nil {
 		return
 	}
 
+	previous := b.firstOwner(members)
 	for _, m := range members {
+		if m.rel < 0 {
+			m.rel, m.Item = previous, b.computedItem(&b.outputs[m.Wide], previous)
+		}
 		set := b.setOf(m.rel)
 		if m.missing {
 			m.Wide = b.appendColumn(m.Refs[0].Attr)
 		} else {
 			b.outputs[m.Wide].set, b.outputs[m.Wide].index = set, len(set.Items)
 		}
-		set.Items = append(set.Items, m.Item)
+		set.Items, previous = append(set.Items, m.Item), m.rel
 		set.Selected++
-	}
-	if len(b.q.Sets) == 0 {
-		b.fail(query.Refuse("the select list has no column", b.Text(list), "select a column"))
 	}
 	for rel, r := range b.relations {
 		if r.volatile && b.q.SetOf(rel) < 0 { // a semi-join would stop reading it early
@@ -78,6 +96,61 @@ func (b *binder) bindList() {
 		}
 	}
 	b.filterBySetReturning()
+}
+
+// resultName is the name of the set if no item has an owner.
+const resultName = "result"
+
+// firstOwner returns the relation of the first set. If no item has an owner, it adds a relation of one row for that.
+func (b *binder) firstOwner(members []member) int {
+	if i := slices.IndexFunc(members, func(m member) bool { return m.rel >= 0 }); i >= 0 {
+		return members[i].rel
+	}
+	b.ownerless, b.aggregated = true, b.callsIn(b.Clauses.Body, false) != nil
+	for _, o := range b.outputs { // as in (SELECT sum(p.id)), whose aggregate is the outer query's
+		b.aggregated = b.aggregated || o.aggregate && b.callsIn(o.span, true) == nil
+	}
+	b.needFlat(b.Text(b.Clauses.List), "no item belongs to one relation")
+	if b.Clauses.From.Empty() {
+		return 0
+	}
+	for _, r := range b.relations {
+		if r.Name == resultName && b.q.Preserving {
+			b.fail(query.Refuse("two sets would go by the name "+resultName, r.Text, "select a column of some relation first"))
+		}
+	}
+	b.q.From = query.NewJoin(query.Inner, b.q.From, b.addResultRelation(), nil)
+	return len(b.relations) - 1
+}
+
+func (b *binder) addResultRelation() *query.Join {
+	if len(b.relations) == query.MaxRelations {
+		b.fail(query.Refuse("the set of the computed items is one relation too many", b.Text(b.Clauses.List), "join some relations in a subquery"))
+		return b.q.From
+	}
+	r := &relation{Relation: &query.Relation{Name: resultName, Alias: resultName}, entry: &entry{}}
+	b.relations, b.q.Relations = append(b.relations, r), append(b.q.Relations, r.Relation)
+	return query.NewLeaf(len(b.relations) - 1)
+}
+
+// computedItem binds the calls of an item, once it is known whose set that joins.
+func (b *binder) computedItem(o *output, owner int) query.Item {
+	calls := b.callsIn(o.span, true)
+	if calls == nil || !b.overParts() {
+		b.requireMovable(o.span, o.traits)
+		return o.Item
+	}
+	b.requireComputable(o.span, o.traits)
+	b.requireMovable(o.span, traits{behaviour: o.behaviour})
+	for _, c := range slices.Concat(calls, b.callsIn(o.span, false)) {
+		written, _ := b.expr(c.Span)
+		b.listCalls = append(b.listCalls, ownedCall{written, owner})
+	}
+	if o.Expr = b.computed(o.span, func(call) int { return owner }, true); o.field != "" {
+		row := b.computed(syntax.Between(o.span.Start, o.span.End-2), func(call) int { return owner }, true)
+		o.Expr = query.Concat(row, o.field)
+	}
+	return o.Item
 }
 
 func (b *binder) setOf(rel int) *query.Set {
@@ -151,44 +224,41 @@ func (c *column) immovableInStar() string {
 func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 	expr, t := b.expr(in)
 	text, rels := b.Text(in), expr.Relations()
+	owner := -1
 	switch {
-	case t.aggregate:
-		b.fail(query.Refuse("an aggregate or a window function stands in the select list", text, computeInFrom))
 	case rels != t.certain:
 		b.fail(query.Refuse("the driver cannot tell which relation an item belongs to", text, "qualify the columns in its subquery"))
-	case rels.Empty():
-		b.fail(query.Refuse("an item belongs to no relation", text, computeInFrom))
+		return nil
 	case rels.Len() > 1 && item.GetVal().GetColumnRef() != nil:
 		b.fail(errJoinColumn(text))
-	case rels.Len() > 1:
-		b.fail(query.Refuse("an item belongs to several relations", text, computeInFrom))
-	}
-	if b.err != nil {
 		return nil
+	case rels.Len() == 1 && !t.aggregate:
+		owner = rels.List()[0]
+		b.requireMovable(in, t)
 	}
-	b.requireMovable(in, t)
 
-	strict := !b.nulls(item.GetVal()).Empty()
+	strict := owner >= 0 && !b.nulls(item.GetVal()).Empty()
 	add := func(expr query.Expr, name, text string) {
-		o := output{Item: query.Item{Expr: expr, Wide: len(b.outputs), ReturnsSet: t.returnsSet, Strict: strict}, name: name, text: text}
+		o := output{Item: query.Item{Expr: expr, Wide: len(b.outputs), ReturnsSet: t.returnsSet, Strict: strict}, name: name, text: text, traits: t, computed: owner < 0}
 		if call := item.GetVal().GetFuncCall(); len(call.GetArgs()) == 1 {
 			o.unnests = syntax.QualifiedName(call.GetFuncname()).Name == "unnest" && call.GetArgs()[0].GetColumnRef() != nil
 		}
-		b.outputs, members = append(b.outputs, o), append(members, member{rel: rels.List()[0], Item: o.Item})
+		b.outputs, members = append(b.outputs, o), append(members, member{rel: owner, Item: o.Item})
 	}
 	switch {
 	case syntax.IsStar(item.GetVal().GetAIndirection().GetIndirection()):
 		row, _ := b.expr(syntax.Between(in.Start, in.End-2))
-		for _, name := range b.askColumnNames(text, b.Text(b.Clauses.From)) {
+		for _, name := range b.askColumnNames(b.checkable(in), b.Text(b.Clauses.From)) {
 			field := "." + lex.Ident(name)
 			add(query.Concat(row, field), name, b.Text(syntax.Between(in.Start, in.End-2))+field)
+			b.outputs[len(b.outputs)-1].field = field
 		}
 	case item.GetName() != "":
 		add(expr, item.GetName(), text)
 	default:
 		name, _ := outputName(item.GetVal())
 		if name == "" && slices.ContainsFunc(b.Tree.GetSortClause(), sortsByName) {
-			name = append(b.askColumnNames(text, b.Text(b.Clauses.From)), "")[0]
+			name = append(b.askColumnNames(b.checkable(in), b.Text(b.Clauses.From)), "")[0]
 		}
 		add(expr, name, text)
 	}
@@ -221,7 +291,7 @@ func (b *binder) filterBySetReturning() {
 	var pieces []any
 	var rels query.RelSet
 	for _, o := range b.outputs {
-		if !o.ReturnsSet {
+		if !o.ReturnsSet || !o.Relations().Within(b.q.From.Rels) { // an aggregate's value is no part of a flat row
 			continue
 		}
 		pieces, rels = append(pieces, ", ", o.Expr), rels.Union(o.Relations())

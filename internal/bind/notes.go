@@ -136,6 +136,8 @@ func (b *binder) operator(name []*pg.Node, location int32) {
 	}
 }
 
+const untypedRow = "the server may convert a whole row that has no type, or take it apart"
+
 // reference notes a column reference if it is to the top-level relations.
 func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 	t := s.resolve(ref)
@@ -156,7 +158,7 @@ func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 	case t.name == "":
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: query.WholeRow})
 		if !t.entry.typed && !b.acceptsRecord(ref) {
-			n.immovable = "the server may convert a whole row that has no type, or take it apart"
+			n.immovable = untypedRow
 		}
 	case t.entry.stored && slices.Contains(systemColumns, t.name):
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: t.name})

@@ -9,66 +9,128 @@ import (
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
-// bindOrder gives each set the terms of ORDER BY that refer to its relation alone.
+// A sortTerm is a term of ORDER BY, with the span of its value.
+type sortTerm struct {
+	query.Sort
+	span syntax.Span
+}
+
+// bindOrder gives each set the terms of ORDER BY that refer to its relation alone, or name one of its computed items.
 func (b *binder) bindOrder() {
 	for i, part := range b.Split(b.Clauses.Order, ",") {
 		sortBy := b.Tree.GetSortClause()[i].GetSortBy()
-		value := syntax.Between(part.Start, b.Find(part, "asc", "desc", "using"))
-		if value.End == part.End && sortBy.GetSortbyNulls() != pg.SortByNulls_SORTBY_NULLS_DEFAULT {
-			value.End -= 2
+		term := sortTerm{span: syntax.Between(part.Start, b.Find(part, "asc", "desc", "using"))}
+		if term.span.End == part.End && sortBy.GetSortbyNulls() != pg.SortByNulls_SORTBY_NULLS_DEFAULT {
+			term.span.End -= 2
 		}
-		sort := query.Sort{Item: b.sortItem(sortBy.GetNode(), value)}
-		if value.End < part.End {
-			sort.Direction = " " + b.Text(syntax.Between(value.End, part.End))
+		if term.span.End < part.End {
+			term.Direction = " " + b.Text(syntax.Between(term.span.End, part.End))
 		}
-		rels := sort.Relations()
-		if rels.Len() != 1 || b.q.SetOf(rels.List()[0]) < 0 {
-			continue
-		}
-		set := b.setOf(rels.List()[0])
-		if same := slices.IndexFunc(set.Items, func(item query.Item) bool { return b.sameValue(item, sort.Item) }); same >= 0 {
-			sort.Item = set.Items[same]
-		} else if sort.Wide < 0 {
-			sql := b.Text(value)
-			if syntax.IsStar(sortBy.GetNode().GetColumnRef().GetFields()) {
-				sql = "COALESCE(" + sql + ")" // or it would expand
+		var sorted []*query.Set
+		term.Item, sorted = b.sortItem(sortBy.GetNode(), term.span)
+		for _, set := range sorted {
+			sort := term.Sort
+			if same := slices.IndexFunc(set.Items, func(item query.Item) bool { return b.sameValue(item, sort.Item) }); same >= 0 {
+				sort.Item = set.Items[same]
+			} else if twin := slices.IndexFunc(b.outputs, func(o output) bool { return o.set == set && o.computed && b.writtenAs(o, term.span) }); twin >= 0 {
+				sort.Item = b.outputs[twin].Item
 			}
-			sort.Wide = b.append(sql)
+			sort.Item = b.inWide(sort.Item, term.span)
+			if set.Order = append(set.Order, sort); term.Wide < 0 {
+				term.Wide = sort.Wide
+			}
 		}
-		set.Order = append(set.Order, sort)
+		b.order = append(b.order, term)
 	}
+}
+
+// writtenAs reports whether a span spells out an item.
+func (b *binder) writtenAs(o output, in syntax.Span) bool {
+	bare := func(in syntax.Span) query.Expr {
+		for b.Bracketed(in) {
+			in = b.Inside(in.Start)
+		}
+		expr, _ := b.expr(in)
+		return expr
+	}
+	return o.field == "" && b.sameSQL(bare(o.span), bare(in))
 }
 
 func (b *binder) sameValue(item, term query.Item) bool {
 	if term.Wide >= 0 {
 		return item.Wide == term.Wide
 	}
+	if !item.Relations().Union(term.Relations()).Within(b.q.From.Rels) {
+		return b.sameSQL(item.Expr, term.Expr)
+	}
 	return item.Render(b.q.InPlace) == term.Render(b.q.InPlace) && (b.q.NeedsFlat == "" || item.Text == term.Text)
 }
 
-// sortItem returns what a term of ORDER BY sorts by. Its Wide is -1 unless it names a column of the flat query.
-func (b *binder) sortItem(node *pg.Node, in syntax.Span) query.Item {
+// namedOutput returns the column of the flat query that a term names, by position or by name, or nil.
+func (b *binder) namedOutput(node *pg.Node) *output {
 	if position := int(node.GetAConst().GetIval().GetIval()); position > 0 && position <= len(b.outputs) {
-		return b.outputs[position-1].Item
+		return &b.outputs[position-1]
 	}
-	for _, o := range b.outputs {
+	for i, o := range b.outputs {
 		if o.name != "" && o.name == syntax.BareName(node) {
-			return o.Item
+			return &b.outputs[i]
 		}
 	}
+	return nil
+}
+
+// sortItem returns what a term of ORDER BY sorts by, and which sets. Its Wide is -1 unless it names a column of the flat query.
+func (b *binder) sortItem(node *pg.Node, in syntax.Span) (item query.Item, sorted []*query.Set) {
+	ownSet := func(rels query.RelSet) []*query.Set {
+		return slices.DeleteFunc(slices.Clone(b.q.Sets), func(set *query.Set) bool { return query.Rels(set.Rel) != rels })
+	}
+	if o := b.namedOutput(node); o != nil && o.computed {
+		return o.Item, []*query.Set{o.set}
+	} else if o != nil {
+		return o.Item, ownSet(o.Relations())
+	}
+	for _, o := range b.outputs {
+		if o.computed && b.writtenAs(o, in) && !slices.Contains(sorted, o.set) {
+			if sorted = append(sorted, o.set); len(sorted) == 1 {
+				item = o.Item
+			}
+		}
+	}
+	if sorted != nil {
+		return item, sorted
+	}
+
 	expr, t := b.expr(in)
 	if rels := expr.Relations(); rels != t.certain {
 		b.fail(query.Refuse("the driver cannot tell which relation a term of ORDER BY belongs to", b.Text(in), "qualify the columns in its subquery"))
 	}
-	switch {
-	case t.returnsSet:
-		b.q.HasVolatileExprs = true
-		b.needFlat(b.Text(in), "it returns a set")
-	case t.aggregate:
-		b.needFlat(b.Text(in), "it reads several of them")
-	case t.behaviour == catalog.Volatile:
+	if t.behaviour == catalog.Volatile {
 		b.needFlat(b.Text(in), "it is volatile")
 	}
+	if t.returnsSet {
+		b.q.HasVolatileExprs = true
+		b.needFlat(b.Text(in), "it returns a set")
+	}
+	if b.overParts() && slices.ContainsFunc(b.callsIn(in, true), b.needsPart) {
+		var owners query.RelSet
+		b.requireComputable(in, t)
+		expr = b.computed(in, func(c call) int {
+			owner, _ := b.listOwner(c)
+			owners = owners.With(owner)
+			return owner
+		}, true)
+		return query.Item{Expr: expr, Wide: -1}, ownSet(owners)
+	}
+	if t.aggregate {
+		b.needFlat(b.Text(in), "it reads several of them")
+	}
 	b.needFlat(b.Text(in), t.immovable)
-	return query.Item{Expr: expr, Wide: -1}
+	return query.Item{Expr: expr, Wide: -1}, ownSet(expr.Relations())
+}
+
+// needsPart reports whether a call in ORDER BY runs over its own part of the join. A window
+// function without an aggregate is valid in the flat query, and keeps that meaning unless it is an item too.
+func (b *binder) needsPart(c call) bool {
+	_, listed := b.listOwner(c)
+	return listed || b.callsIn(c.Span, false) != nil || b.callsIn(b.Clauses.Window, false) != nil
 }

@@ -47,7 +47,7 @@ func (b *binder) requireDetermined(set *query.Set, a query.Attr) {
 	if b.q.Distinct && b.limited() && !b.q.Identifies(a.Rel, set.Has) {
 		b.fail(query.Refuse(problem, b.q.InPlace(a), "select it, or move DISTINCT into a subquery"))
 	}
-	if b.grouped() && !b.groupedBy(a) {
+	if (b.grouped() || b.aggregated) && !b.groupedBy(a) {
 		// The server lets a primary key stand for the other columns, unless it is deferrable.
 		r := b.relations[a.Rel]
 		enforced := slices.ContainsFunc(r.Unique, func(key []string) bool { return slices.Equal(key, r.Primary) })

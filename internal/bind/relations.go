@@ -17,7 +17,9 @@ type relation struct {
 	syntax.Span
 	entry *entry
 	// added is text that the item needs after its own.
-	added    string
+	added string
+	// table is what it names, if it is a table, a view or a CTE.
+	table    catalog.Name
 	volatile bool
 	// correlatedUnlessPadded is set if Correlation holds only while the outer relations are not padded.
 	correlatedUnlessPadded bool
@@ -70,7 +72,7 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 		name = sample.GetRelation().GetRangeVar()
 	}
 	if name != nil {
-		r.Name = name.GetRelname()
+		r.Name, r.table = name.GetRelname(), catalog.Name{Schema: b.schemaOf(name), Name: name.GetRelname()}
 	}
 	if name != nil && b.CTEs[name] == nil {
 		table := b.facts.Tables[syntax.TableName(name)]
@@ -82,13 +84,47 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 		if !slices.ContainsFunc(primary, func(c *column) bool { return !c.Readable }) {
 			r.Primary = columnNames(primary)
 		}
+		if r.Table && table.Readable && e.column("ctid") == nil && e.column("tableoid") == nil {
+			if r.Key = []string{"ctid"}; table.Partitioned || table.Inherited {
+				r.Key = append(r.Key, "tableoid")
+			}
+		}
 	}
+	r.Locked = (name != nil && b.CTEs[name] == nil || node.GetRangeSubselect() != nil) && b.locks(r.Alias)
 	var reads []query.Ref
 	for _, n := range b.notes[notes:] {
 		reads = append(reads, n.value.Refs...)
 	}
 	if reads != nil {
 		b.relateLateral(r, node, d, reads, incomplete)
+	}
+}
+
+func (b *binder) schemaOf(name *pg.RangeVar) string {
+	if b.CTEs[name] != nil {
+		return ""
+	}
+	return b.facts.Tables[syntax.TableName(name)].Schema
+}
+
+// locks reports whether a clause such as FOR UPDATE covers an alias.
+func (b *binder) locks(alias string) bool {
+	return slices.ContainsFunc(b.Tree.GetLockingClause(), func(node *pg.Node) bool {
+		names := node.GetLockingClause().GetLockedRels()
+		return names == nil || slices.ContainsFunc(names, func(name *pg.Node) bool { return name.GetRangeVar().GetRelname() == alias })
+	})
+}
+
+// chooseKey prefers a declared key to the system columns, since it is often selected anyway.
+func (r *relation) chooseKey() {
+	for _, key := range r.Unique {
+		usable := !slices.ContainsFunc(key, func(name string) bool {
+			c := r.entry.column(name)
+			return !c.NotNull || !c.Readable || c.Type.Family() == ""
+		})
+		if usable && (r.Key == nil || r.Key[0] == "ctid" || slices.Equal(key, r.Primary)) {
+			r.Key = key
+		}
 	}
 }
 
@@ -152,13 +188,14 @@ func (b *binder) addJoin(node *pg.Node, using []*query.Cond) {
 func (b *binder) bindFrom() {
 	for _, r := range b.relations {
 		source, t := b.expr(r.Span)
-		r.Source = query.Concat(source, r.added)
+		r.Source, r.Text = query.Concat(source, r.added), b.Text(r.Span)+r.added
 		r.Unrepeatable = t.behaviour != catalog.Repeatable
 		r.ExistenceRepeatable = r.ExistenceRepeatable || !r.Unrepeatable
 		if len(source.Refs) > 0 {
 			b.requireMovable(r.Span, t)
 			r.Unique = nil // those hold within one evaluation
 		}
+		r.chooseKey()
 		r.volatile = t.behaviour == catalog.Volatile
 	}
 	for _, j := range b.joins {
@@ -177,6 +214,9 @@ func (b *binder) bindFrom() {
 		} else {
 			root = query.NewJoin(query.Inner, root, b.trees[item], nil)
 		}
+	}
+	if root == nil {
+		root = b.addResultRelation()
 	}
 	if root.Kind != query.Inner {
 		root = &query.Join{Kind: query.Inner, Left: root, Rels: root.Rels}

@@ -104,30 +104,32 @@ func (b *binder) duplicates() string {
 
 // wide returns the flat query with the appended columns.
 func (b *binder) wide() string {
-	replacements := slices.Clone(b.expandedStars)
-	end := b.Clauses.List.End
-	if len(replacements) == 0 || replacements[len(replacements)-1].End != end {
-		replacements = append(replacements, syntax.Between(end-1, end).ReplacedBy(b.Tokens[end-1].Text))
-	}
-	last := &replacements[len(replacements)-1]
+	replacements := slices.Concat(b.expandedStars, b.wrappings(b.Clauses.Body))
+	end, more := b.Clauses.List.End, ""
 	for i, sql := range b.appended {
 		if slices.Contains(b.windowed, i) {
 			sql = "pg_catalog.bool_or(" + sql + ") OVER (" + b.duplicates() + ")"
 		}
-		last.Text += fmt.Sprint(", ", sql, " AS ", b.q.Prefix, i+1) // under a name that ORDER BY cannot mean
+		more += fmt.Sprint(", ", sql, " AS ", b.q.Prefix, i+1) // under a name that ORDER BY cannot mean
 	}
-	if b.Tokens[end-1].End() == b.Tokens[end].Start {
-		last.Text += " "
+	if end < len(b.Tokens) && b.Tokens[end-1].End() == b.Tokens[end].Start {
+		more += " "
+	}
+	if i := slices.IndexFunc(replacements, func(r syntax.Replacement) bool { return r.End == end }); i >= 0 {
+		replacements[i].Text += more
+	} else {
+		replacements = append(replacements, syntax.Between(end-1, end).ReplacedBy(b.Tokens[end-1].Text+more))
 	}
 	if b.q.Distinct {
 		replacements = append(replacements, syntax.Between(b.Clauses.List.Start, b.Clauses.List.Start+1).ReplacedBy(b.distinct()))
 	}
 	for rel, r := range b.relations {
-		source := b.Text(r.Span) + r.added
-		if slices.Contains(b.marked, rel) {
-			source = b.q.Marked(rel, source)
+		switch {
+		case slices.Contains(b.marked, rel):
+			replacements = append(replacements, r.ReplacedBy(b.q.Marked(rel, r.Text)))
+		case !r.Empty():
+			replacements = append(replacements, r.ReplacedBy(r.Text))
 		}
-		replacements = append(replacements, r.ReplacedBy(source))
 	}
 	return b.Replaced(b.Clauses.Body, replacements)
 }
@@ -159,7 +161,7 @@ func (b *binder) distinct() string {
 func (b *binder) describe() {
 	q := b.q
 	for _, set := range q.Sets {
-		if q.Relations[set.Rel].Padded {
+		if q.Relations[set.Rel].Padded && q.Transform == nil {
 			set.Present = b.appendPresent(set)
 		}
 	}
@@ -185,6 +187,9 @@ func (b *binder) describe() {
 			}
 			if output.TypeName == "" {
 				b.needFlat(item.Text, "the role may not name its type")
+			}
+			if output.TypeName == "" && !item.Relations().Within(q.From.Rels) {
+				b.fail(query.Refuse("the role may not name the type of a computed item", output.Header.Name, "cast it to text"))
 			}
 		}
 	}

@@ -13,7 +13,11 @@ import (
 )
 
 // A FlatError is the server's error for the caller's own text, so a position in it is the caller's.
-type FlatError struct{ Err error }
+type FlatError struct {
+	Err error
+	// Position, unless nil, leads from the text that was checked to the caller's.
+	Position func(int) int
+}
 
 func (e FlatError) Error() string { return e.Err.Error() }
 func (e FlatError) Unwrap() error { return e.Err }
@@ -37,7 +41,7 @@ func Check(ctx context.Context, conn Conn, query string, params int) (types []st
 		}
 	}
 	if err != nil {
-		return nil, FlatError{err}
+		return nil, FlatError{Err: err}
 	}
 	defer func() {
 		if closeErr := stmt.Close(); err == nil {
@@ -77,6 +81,8 @@ type Output struct {
 	Type   Type
 	// TypeName is Type as a cast spells it, or "" if the role may not name it.
 	TypeName string
+	// Array is set for an array of any type.
+	Array bool
 	// Sortable is set if DISTINCT and ORDER BY can compare the values. They cannot if the
 	// type has no order, or if the collation is indeterminate, as in a || b of two collations.
 	Sortable bool
@@ -133,6 +139,7 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 			Header:   results[1].Headers[i],
 			TypeName: known[base].name,
 			Type:     t,
+			Array:    strings.HasSuffix(known[base].name, "[]"),
 			Sortable: known.sortable(id) && collated[i] != "",
 		}
 	}

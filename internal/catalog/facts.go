@@ -66,6 +66,8 @@ type Table struct {
 	Inherited bool
 	// Partitioned is set if its rows are in partitions.
 	Partitioned bool
+	// Readable is set if the role may read the whole table, and so its system columns.
+	Readable bool
 	// Secured is set if it has row-level security.
 	Secured bool
 	// Foreign is set if some rows are on another server.

@@ -20,7 +20,7 @@ const relationsQuery = `SELECT c.oid, (SELECT nspname FROM pg_catalog.pg_namespa
 		ARRAY(SELECT polqual::text FROM pg_catalog.pg_policy WHERE polrelid = c.oid AND relrowsecurity), ' '),
 	pg_catalog.current_setting('transaction_isolation') IN ('repeatable read', 'serializable')
 		AND EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND NOT xmax = 0),
-	relrowsecurity
+	relrowsecurity, pg_catalog.has_table_privilege(c.oid, 'SELECT')
 FROM pg_catalog.pg_class c WHERE c.oid = ANY (@tables)`
 
 const calledQuery = `SELECT oid, proname, provolatile = 'v' FROM pg_catalog.pg_proc WHERE oid = ANY (@functions)`
@@ -91,7 +91,7 @@ func (r reach) add(rows []Row) (relations, functions []OID) {
 func readRelation(row Row) *reached {
 	kind, tree, outdated := row[2], row[5], row.bool(6)
 	r := &reached{relations: row.oids(4), table: Table{
-		Schema: row[1], Stored: kind != "v", Inherited: row.bool(3), Partitioned: kind == "p", Foreign: kind == "f", Secured: row.bool(7),
+		Schema: row[1], Stored: kind != "v", Inherited: row.bool(3), Partitioned: kind == "p", Foreign: kind == "f", Secured: row.bool(7), Readable: row.bool(8),
 	}}
 	for _, match := range treeReference.FindAllStringSubmatch(tree, -1) {
 		if match[1] == "relid" {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
+	"github.com/resultdb-go/resultdb/internal/result"
 )
 
 // A call is one run of a RESULTDB statement, from Query until its rows end.
@@ -25,6 +26,7 @@ type call struct {
 	ctx       context.Context
 	statement *planner.Statement
 	args      []driver.NamedValue
+	request   *result.Request // from multirows.Query, or nil
 
 	strategy plan.Strategy
 	repeated bool   // the statement has been used before, so it is worth preparing
@@ -109,6 +111,9 @@ func (c *call) deservesRetry(err error) bool {
 
 // quickly runs the plan outside any transaction of the caller's, in one round trip if it can.
 func (c *call) quickly() (_ *rows, err error) {
+	if err := c.analysis.Query.CheckArguments(c.args); err != nil {
+		return nil, err
+	}
 	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.strategy, c.args); err != nil {
 		return nil, err
 	}
@@ -154,6 +159,9 @@ func (c *call) carefully(callers bool) (driver.Rows, error) {
 	}
 	if c.statement.Class.Explain != "" {
 		return c.explain()
+	}
+	if err := c.analysis.Query.CheckArguments(c.args); err != nil {
+		return nil, err
 	}
 	if c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.strategy, c.args); err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"github.com/resultdb-go/resultdb/internal/lru"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
+	"github.com/resultdb-go/resultdb/internal/result"
 )
 
 // Base is what the driver needs of pq's connection.
@@ -76,8 +77,8 @@ func (c *Conn) Analyse(ctx context.Context, s *planner.Statement) error {
 }
 
 // Query runs a statement.
-func (c *Conn) Query(ctx context.Context, s *planner.Statement, strategy plan.Strategy, args []driver.NamedValue) (driver.Rows, error) {
-	return (&call{conn: c, ctx: ctx, statement: s, strategy: strategy, args: args}).query()
+func (c *Conn) Query(ctx context.Context, s *planner.Statement, strategy plan.Strategy, args []driver.NamedValue, request *result.Request) (driver.Rows, error) {
+	return (&call{conn: c, ctx: ctx, statement: s, strategy: strategy, args: args, request: request}).query()
 }
 
 // Exec runs a statement, and reads its result to the end.

@@ -58,7 +58,9 @@ func (c *call) argumentError() error {
 func (c *call) locate(err error) error {
 	var inFlat catalog.FlatError
 	if errors.As(err, &inFlat) {
-		return inFlat.Err
+		if err = inFlat.Err; inFlat.Position == nil {
+			return err
+		}
 	}
 	server := pq.As(err)
 	if server == nil || server.Position == "" {
@@ -72,6 +74,10 @@ func (c *call) locate(err error) error {
 		Constraint: server.Constraint, File: server.File, Line: server.Line, Routine: server.Routine,
 	}
 	position, _ := strconv.Atoi(server.Position)
+	if inFlat.Position != nil {
+		located.Position = strconv.Itoa(inFlat.Position(position))
+		return located
+	}
 	sent := []rune(c.sent)
 	if position < 1 || position > len(sent) {
 		return located

@@ -25,8 +25,8 @@ func (c *call) report(err error) {
 	if r.Planning = r.Total; c.sent != "" {
 		r.Strategy, r.Planning = string(c.plan.Strategy), c.planned.Sub(c.start)
 	}
-	for i := 0; c.analysis != nil && i < min(len(c.counts), len(c.analysis.Sets)); i++ {
-		r.Sets = append(r.Sets, SetOutcome{c.analysis.Sets[i].Name, c.counts[i]})
+	for i := 0; c.plan != nil && i < min(len(c.counts), len(c.plan.Sets)); i++ {
+		r.Sets = append(r.Sets, SetOutcome{c.plan.Sets[i].Name, c.counts[i]})
 	}
 	c.conn.Observe(c.ctx, r)
 }

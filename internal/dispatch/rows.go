@@ -66,7 +66,10 @@ func (c *call) openSeparate() (*rows, error) {
 }
 
 func (c *call) newRows(source driver.Rows) *rows {
-	c.counts = make([]int64, len(c.analysis.Sets))
+	c.counts = make([]int64, len(c.plan.Sets))
+	if c.request != nil {
+		c.request.Layout = c.plan.Layout
+	}
 	r := &rows{call: c, source: source}
 	r.enter(0)
 	c.conn.reading = true
@@ -74,8 +77,8 @@ func (c *call) newRows(source driver.Rows) *rows {
 }
 
 func (r *rows) enter(set int) {
-	a := r.call.analysis
-	r.set, r.columns, r.headers = set, a.Sets[set].Header(a.Description), a.Sets[set].Headers
+	s := &r.call.plan.Sets[set]
+	r.set, r.columns, r.headers = set, s.Header(r.call.analysis.Description), s.Headers
 }
 
 func (r *rows) Next(dest []driver.Value) error {

@@ -10,6 +10,7 @@ import (
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/internal/result"
 )
 
 // Stale is the tag of the only row of a statement whose guard does not hold.
@@ -30,6 +31,9 @@ type Plan struct {
 	LeavesOut bool
 	// TypeSource names a step that has the columns of the query's Wide, as c1, c2 and so on.
 	TypeSource string
+
+	// Layout, for a statement from multirows.Query, tells what its sets hold.
+	Layout *result.Layout
 
 	// Slots has for each column of each set its position in the one statement.
 	Slots [][]int
@@ -125,12 +129,15 @@ func (p *Plan) Statements() (statements []string) {
 
 // subquery returns a set's SELECT with its columns numbered. Sort keys are too, or one might be called c1.
 func (p *Plan) subquery(i int) string {
-	sql := "(\n  " + p.sets[i].SQL + "\n) " + lex.Ident(p.q.Relations[p.q.Sets[i].Rel].Name)
+	sql := "(\n  " + p.sets[i].SQL + "\n) " + lex.Ident(p.SetName(i))
 	if p.sets[i].Width == 0 {
 		return sql
 	}
 	return sql + "(" + numbered(p.sets[i].Width) + ")"
 }
+
+// SetName returns the name of the relation that a set is of.
+func (p *Plan) SetName(i int) string { return p.q.Relations[p.q.Sets[i].Rel].Name }
 
 // ColumnNames returns c1, c2 and so on: the names by which a plan reads columns that it knows by position.
 func ColumnNames(n int) []string {

@@ -81,6 +81,8 @@ func (a *Analysis) TimedOut() { a.knowledge.tuner.timedOut() }
 // A Plan is a plan with the forms of its SQL, each written when it is first needed.
 type Plan struct {
 	*plan.Plan
+	// Sets is the analysis's, unless the plan has a Layout.
+	Sets []Set
 	// Replan is set if the server should plan each call anew.
 	Replan bool
 	// Epoch changes when what the server has planned for the statement before may no longer suit.
@@ -140,6 +142,16 @@ func (a *Analysis) estimate(ctx context.Context, conn catalog.Conn, args []drive
 	return survey.Read(results[0].Rows[0][0])
 }
 
+func (a *Analysis) setsOf(p *plan.Plan) (sets []Set) {
+	if p.Layout == nil {
+		return a.Sets
+	}
+	for i, width := range p.Layout.Widths {
+		sets = append(sets, Set{result.Set{Name: p.SetName(i), Columns: plan.ColumnNames(width)}, make([]catalog.Header, width)})
+	}
+	return sets
+}
+
 func (a *Analysis) plan(c choice) *Plan {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -153,7 +165,7 @@ func (a *Analysis) plan(c choice) *Plan {
 	params := len(a.Query.Params)
 	replan := c.replan || p.Heavy && params > 0
 	a.plans[c] = &Plan{
-		Plan: p, Replan: replan, Epoch: c.epoch,
+		Plan: p, Sets: a.setsOf(p), Replan: replan, Epoch: c.epoch,
 		Plain:   sync.OnceValue(func() string { return p.Statement("") }),
 		Checked: sync.OnceValue(func() string { return p.Statement(k.facts.Watch.Unchanged(k.state)) }),
 		Watched: sync.OnceValue(func() string {

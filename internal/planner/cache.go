@@ -14,8 +14,10 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"github.com/resultdb-go/resultdb/internal/bind"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/lru"
+	"github.com/resultdb-go/resultdb/internal/result"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 )
 
@@ -33,19 +35,29 @@ type Cache struct {
 	flights singleflight.Group
 
 	mu         sync.Mutex
-	statements *lru.Cache[string, *Statement]
+	statements *lru.Cache[statementKey, *Statement]
 	shapes     *lru.Cache[string, *shape]
+}
+
+// A text from multirows.Query is a statement for each type of struct.
+type statementKey struct {
+	text    string
+	structs any
 }
 
 // NewCache returns an empty cache.
 func NewCache() *Cache {
-	return &Cache{statements: lru.New[string, *Statement](maxStatements), shapes: lru.New[string, *shape](maxStatements)}
+	return &Cache{statements: lru.New[statementKey, *Statement](maxStatements), shapes: lru.New[string, *shape](maxStatements)}
 }
 
-// Statement returns the statement for a text with the keyword.
-func (c *Cache) Statement(text string, class lex.Class) (*Statement, error) {
+// Statement returns the statement for a text with the keyword, or for a request from multirows.Query unless that is nil.
+func (c *Cache) Statement(text string, class lex.Class, request *result.Request) (*Statement, error) {
+	id, options := statementKey{text: text}, bind.Options{Preserving: class.Preserving}
+	if request != nil {
+		id.structs, options.Fit = request.Key, request.Fit
+	}
 	c.mu.Lock()
-	s := c.statements.Get(text)
+	s := c.statements.Get(id)
 	c.mu.Unlock()
 	if s != nil {
 		return s, nil
@@ -53,22 +65,24 @@ func (c *Cache) Statement(text string, class lex.Class) (*Statement, error) {
 	if err := syntax.CheckText(text); err != nil {
 		return nil, err
 	}
-	s = &Statement{Text: text, Flat: class.Flat(text), Class: class, flights: &c.flights}
+	s = &Statement{Text: text, Flat: class.Flat(text), Class: class, options: options, flights: &c.flights}
 	key, params := lex.Shape(s.Flat)
 	if s.Params = params; class.Preserving {
 		key += "preserving"
+	} else if request != nil {
+		key += "nested"
 	}
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if rival := c.statements.Get(text); rival != nil {
+	if rival := c.statements.Get(id); rival != nil {
 		return rival, nil
 	}
 	if s.shape = c.shapes.Get(key); s.shape == nil {
 		s.shape = &shape{key: key}
 		c.shapes.Put(key, s.shape, Weight(key))
 	}
-	c.statements.Put(text, s, Weight(text))
+	c.statements.Put(id, s, Weight(text))
 	return s, nil
 }
 

@@ -12,7 +12,7 @@ func TestCacheIsBoundedAndSharesShapes(t *testing.T) {
 	cache := NewCache()
 	get := func(format string, args ...any) *Statement {
 		text := fmt.Sprintf(format, args...)
-		s, err := cache.Statement(text, lex.Classify(text))
+		s, err := cache.Statement(text, lex.Classify(text), nil)
 		if err != nil {
 			t.Fatal(err)
 		}

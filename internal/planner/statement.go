@@ -24,6 +24,7 @@ type Statement struct {
 	Class  lex.Class
 	Params int
 
+	options bind.Options
 	shape   *shape
 	flights *singleflight.Group
 	used    atomic.Bool
@@ -63,7 +64,7 @@ func (s *Statement) bind(k *knowledge) *Analysis {
 	if err != nil {
 		return nil // Analyse will say why
 	}
-	q, err := bind.Bind(parsed, s.Class.Preserving, k.params, k.facts, &replayer{knowledge: k})
+	q, err := bind.Bind(parsed, s.options, k.params, k.facts, &replayer{knowledge: k})
 	if err != nil {
 		return nil
 	}
@@ -88,7 +89,7 @@ func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis
 		return nil, parseErr
 	}
 	k := &knowledge{}
-	if k.params, err = catalog.Check(ctx, conn, s.Flat, s.Params); err != nil {
+	if k.params, err = s.check(ctx, conn, parsed); err != nil {
 		return nil, err
 	}
 	if parseErr != nil {
@@ -102,7 +103,7 @@ func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis
 		return nil, err
 	}
 	k.tuner.pages = k.state.Pages
-	q, err := bind.Bind(parsed, s.Class.Preserving, k.params, k.facts, recorder{k, ctx, conn})
+	q, err := bind.Bind(parsed, s.options, k.params, k.facts, recorder{k, ctx, conn})
 	if err != nil {
 		return nil, err
 	}
@@ -110,6 +111,29 @@ func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.keep(newAnalysis(q, k)), nil
+}
+
+// check has the server check the statement, which may not have parsed, and returns the types of its parameters.
+func (s *Statement) check(ctx context.Context, conn catalog.Conn, parsed *syntax.Statement) ([]string, error) {
+	if parsed == nil {
+		return catalog.Check(ctx, conn, s.Flat, s.Params)
+	}
+	facts := &catalog.Facts{}
+	if functions := parsed.Names().Functions; len(functions) > 0 {
+		var err error
+		if facts, err = catalog.Load(ctx, conn, catalog.Names{Functions: functions}); err != nil {
+			return nil, err
+		}
+	}
+	text, err := bind.Checkable(parsed, facts)
+	if err != nil {
+		return nil, err
+	}
+	params, err := catalog.Check(ctx, conn, text.SQL, s.Params)
+	if flat := (catalog.FlatError{}); text.SQL != s.Flat && errors.As(err, &flat) {
+		return nil, catalog.FlatError{Err: flat.Err, Position: text.Position}
+	}
+	return params, err
 }
 
 // refusePanic turns a fault in binding into a refusal. SQL has too many forms for an

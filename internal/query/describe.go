@@ -21,6 +21,8 @@ func (q *Query) Description() *result.Description {
 	d.Flat, d.Distinct = q.Flat, q.Distinct
 	d.From = d.join(q.From)
 	switch {
+	case q.Unjoinable != "":
+		d.obstruct(q.Unjoinable)
 	case q.Cut != "" && !d.hasSpine():
 		d.obstruct(q.Cut + " drops flat rows that the sets do not show: move it into a subquery in FROM")
 	case q.HasVolatileExprs:
@@ -69,7 +71,7 @@ func (d describer) set(set *Set) result.Set {
 	for _, name := range r.Primary {
 		s.Key = append(s.Key, set.Index(Attr{set.Rel, name}))
 	}
-	if slices.Contains(s.Key, -1) || set.ReturnsSet() {
+	if slices.Contains(s.Key, -1) || set.ReturnsSet() || set.Repeats {
 		s.Key = nil
 	}
 	return s

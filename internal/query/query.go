@@ -29,6 +29,9 @@ type Query struct {
 	// Constants has the columns that a subquery's own WHERE leaves one value, NULL aside.
 	Constants []Constant
 
+	// Transform, unless nil, says what must be computed from the flat rows before they are projected.
+	Transform *Transform
+
 	// Wide is the flat query, less its WITH clause, with columns appended for
 	// whatever else the sets need: sort keys, preserved columns, and marks that
 	// tell a stored row from padding. Outputs describes its columns.
@@ -42,6 +45,8 @@ type Query struct {
 	// Cut, unless empty, names a clause that drops some of the joined rows.
 	Cut      string
 	Distinct bool
+	// Unjoinable, unless empty, says why a computed item or a page keeps the sets from being joined again.
+	Unjoinable string
 	// HasVolatileExprs is set if an item or a condition may differ between flat rows that agree on all it reads.
 	HasVolatileExprs bool
 	// CustomEquality is set if = may have been redefined for built-in types.
@@ -83,16 +88,22 @@ type Relation struct {
 	Name  string // of its set
 	Alias string
 	// Source is the item's text, with its alias. It has references if it is lateral.
-	Source  Expr
+	Source Expr
+	// Text is Source to the letter, for where the caller's other names are in scope too.
+	Text    string
 	Columns []catalog.Column
 	// Primary is the declared primary key, if the role may read it.
 	Primary []string
 	// Unique lists sets of columns in which no two rows are equal, NULLs aside.
 	Unique [][]string
+	// Key lists readable columns that tell its rows apart and are never NULL, or is nil. They may be system columns.
+	Key []string
 	// Table is set for a table on this server, which can be read again by its key.
 	Table bool
 	// Partitioned is set for a table that has each index once for each partition.
 	Partitioned bool
+	// Locked is set if FOR UPDATE or the like locks its rows.
+	Locked bool
 	// Secured is set for a table with row-level security.
 	Secured bool
 	// Unrepeatable is set if the relation may give other rows when read again.
@@ -155,6 +166,8 @@ type Set struct {
 	Order    []Sort
 	// Present is the column of Wide that is false for padding, or -1.
 	Present int
+	// Repeats is set if a computed item may have several values for one row of the relation.
+	Repeats bool
 }
 
 // Index returns the position of the first item that is just the column, or -1.

@@ -63,6 +63,9 @@ type OutlineColumn struct {
 	// Relation is its owner or, for a computed item, the relation of the set that it joins.
 	Relation int
 	Computed bool
+	// Optional is set for the other side's copy of a column that USING merges in a star. It is
+	// no column of the flat query, and fills a field only if its own relation's struct has one free.
+	Optional bool
 	// Renamed is set if the item gives its own name, as a.name AS author_name does.
 	Renamed bool
 	// TypeName is as ColumnType.DatabaseTypeName gives it. It is empty for a type that pq does not know.

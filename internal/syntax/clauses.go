@@ -8,9 +8,11 @@ import (
 type Clauses struct {
 	With Span
 	// Body runs from SELECT to the end.
-	Body                             Span
-	List, Into, From, Where          Span
-	Group, Order, Rest, SetOperation Span
+	Body                         Span
+	List, Into, From, Where      Span
+	Group, Having, Window, Order Span
+	// Limit has LIMIT, OFFSET and FETCH, and like the two after it includes its keywords.
+	Limit, Locking, SetOperation Span
 }
 
 func (s *Source) splitClauses(whole Span) Clauses {
@@ -37,8 +39,14 @@ func (s *Source) splitClauses(whole Span) Clauses {
 			next, keywords = &c.Group, 2
 		case s.Is(i, "order"):
 			next, keywords = &c.Order, 2
-		case s.Is(i, "having", "window", "limit", "offset", "fetch"), s.Is(i, "for") && !s.Is(i+1, "("):
-			next = &c.Rest
+		case s.Is(i, "having"):
+			next = &c.Having
+		case s.Is(i, "window"):
+			next = &c.Window
+		case s.Is(i, "limit", "offset", "fetch") && current != &c.Limit:
+			next, keywords = &c.Limit, 0
+		case s.Is(i, "for") && !s.Is(i+1, "(") && current != &c.Locking:
+			next, keywords = &c.Locking, 0
 		case s.Is(i, "union", "intersect", "except"):
 			current.End, c.SetOperation = i, Span{i, whole.End}
 			return c

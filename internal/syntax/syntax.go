@@ -44,7 +44,11 @@ type Statement struct {
 	Source
 	Tree    *pg.SelectStmt
 	Clauses Clauses
-	names   catalog.Names
+	// Pages has the paging clauses. The text has a plain LIMIT in their place.
+	Pages []Page
+	// edited, unless nil, leads from the text back to the caller's.
+	edited *Edited
+	names  catalog.Names
 	// CTEs has the CTE for each name in FROM that stands for one.
 	CTEs map[*pg.RangeVar]*pg.CommonTableExpr
 }
@@ -68,7 +72,13 @@ func Parse(flat string) (*Statement, error) {
 	if err != nil {
 		return nil, err
 	}
-	parsed, err := pg.Parse(flat, depth)
+	if whole, err = s.takeReturning(whole); err != nil {
+		return nil, err
+	}
+	if whole, err = s.takePages(whole); err != nil {
+		return nil, err
+	}
+	parsed, err := pg.Parse(s.SQL, depth+2) // a paging clause gets brackets and a plus
 	if errors.Is(err, pg.ErrBacktracking) {
 		return nil, query.Refuse(err.Error(), flat, "move the inner ones into CTEs")
 	} else if err != nil {

@@ -30,6 +30,7 @@ type (
 	TypeCast           = tree.TypeCast
 	TypeName           = tree.TypeName
 	UpdateStmt         = tree.UpdateStmt
+	WindowDef          = tree.WindowDef
 	WithClause         = tree.WithClause
 	XmlExpr            = tree.XmlExpr
 )

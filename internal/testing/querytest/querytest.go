@@ -15,7 +15,7 @@ import (
 // Bind binds a RESULTDB statement to the tables of db, which must use plain pq.
 func Bind(db *sql.DB, text string) (q *query.Query, err error) {
 	ctx := context.Background()
-	statement, err := planner.NewCache().Statement(text, lex.Classify(text))
+	statement, err := planner.NewCache().Statement(text, lex.Classify(text), nil)
 	if err != nil {
 		return nil, err
 	}

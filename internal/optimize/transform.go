@@ -1,0 +1,22 @@
+package optimize
+
+import (
+	"slices"
+
+	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/query"
+)
+
+// Selective reports whether a query's filters keep so few rows that looking up the
+// partners of each by an index costs less than one pass over all partners. The estimates may be nil.
+func Selective(q *query.Query, estimates *plan.Estimates) bool {
+	share := 1.0
+	for rel, r := range q.Relations {
+		if e := estimates.Relation(rel); !r.Padded {
+			share *= e.Rows / e.Total
+		}
+	}
+	return share*perProbe < 2*perHashedRow || slices.ContainsFunc(q.From.On, func(c *query.Cond) bool {
+		return c.Fixes != nil && q.Identifies(c.Fixes.Rel, func(a query.Attr) bool { return a == c.Fixes.Attr })
+	})
+}

@@ -1,0 +1,188 @@
+package rewrite
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/resultdb-go/resultdb/internal/chain"
+	"github.com/resultdb-go/resultdb/internal/query"
+)
+
+// flatRows stands for the flat rows that a transform's clauses have left so far. They are
+// not computed. Whoever needs some of their relations gets a join of just those, from cut.
+type flatRows struct {
+	*writer
+	*shared
+	chain chain.Chain
+	// homes tells where to read a relation other than in place, and each derived one.
+	homes map[int]home
+	// survivors has steps with all the rows of a relation that are left, which can
+	// stand for it where it is not padding. For the reduced relations they have no others.
+	survivors map[int]home
+	reduced   query.RelSet
+	// stored has the relations whose home is a step that has evaluated them once, and can number their rows.
+	stored query.RelSet
+	// wide is set if one step holds all relations.
+	wide bool
+	// few is set if the rows are so few that each can look up its partners.
+	few bool
+}
+
+// shared is what all stages of the flat rows have in common.
+type shared struct {
+	// joins is the statement's own join. What its keys imply holds at every stage.
+	joins chain.Chain
+	// A derived relation holds computed values, or the keys of a page. Next is the number for
+	// the next one, and depends has for each the relations for whose rows it has at most one.
+	next    int
+	depends map[int]query.RelSet
+	// unpaged is the stage over which aggregates run.
+	unpaged *flatRows
+	flat    *flatStep
+}
+
+// A home is an item of FROM, and how to spell its columns.
+type home struct {
+	name   string
+	from   query.Expr
+	locate func(query.Attr) string
+}
+
+// homeIn returns the home that a step is. Its own padding shows as NULL.
+func homeIn(step input) home {
+	return home{name: step.from[0], from: query.Expr{Text: step.from[0]}, locate: func(a query.Attr) string {
+		if a.Name == query.Present {
+			return "(" + step.locate(a) + " IS TRUE)"
+		}
+		return step.locate(a)
+	}}
+}
+
+func (f *flatRows) copy() *flatRows {
+	c := *f
+	c.homes, c.survivors = maps.Clone(f.homes), maps.Clone(f.survivors)
+	return &c
+}
+
+// newDerived returns the number of a new derived relation.
+func (f *flatRows) newDerived(depends query.RelSet) int {
+	f.depends[f.next] = depends
+	f.next++
+	return f.next - 1
+}
+
+// cut returns a join with the combinations of rows that the wanted relations have in
+// the flat rows, where the required ones are not padding. See exact for whether it repeats any.
+func (f *flatRows) cut(want, required query.RelSet) chain.Chain {
+	want = want.Union(required)
+	f.attachParts(want)
+	for {
+		c := f.trusted(want, required).Cut(want)
+		rel, found := f.unstored(c)
+		if !found {
+			return c
+		}
+		f.store(rel)
+	}
+}
+
+// trusted returns the chain without the tests that the reduced relations have passed.
+func (f *flatRows) trusted(want, required query.RelSet) chain.Chain {
+	c := f.chain.Require(required)
+	for _, rel := range f.reduced.List() {
+		if c.Inner().Has(rel) {
+			c = c.Trusting(rel, f.innerWith(rel), want)
+		}
+	}
+	return c
+}
+
+// innerWith returns the relations that are not padding wherever rel is not.
+func (f *flatRows) innerWith(rel int) query.RelSet { return f.chain.Require(query.Rels(rel)).Inner() }
+
+// determined returns known, and the relations of which the flat rows have one row for each combination of theirs.
+func (f *flatRows) determined(known, required query.RelSet) query.RelSet {
+	known = f.joins.Require(required).Determined(f.Query, known)
+	for rel := len(f.Relations); rel < f.next; rel++ {
+		depends, ok := f.depends[rel]
+		if f.Part(rel) != nil {
+			depends, ok = f.Underlying(query.Rels(rel)), true
+		}
+		if ok && depends.Within(known) {
+			known = known.With(rel)
+		}
+	}
+	return known
+}
+
+// exact reports whether a cut has each combination of rows of rels only once.
+func (f *flatRows) exact(c chain.Chain, rels, required query.RelSet) bool {
+	return c.Rels().Within(f.determined(rels, required))
+}
+
+// distinct returns each combination of rows of rels once, with the rows of the other
+// relations that come first in some order.
+func (f *flatRows) distinct(rels, others, required query.RelSet, order []term) input {
+	want := rels.Union(others).Union(termRels(order))
+	c := f.cut(want, required)
+	if f.exact(c, rels, required) {
+		return f.input(c, required, nil)
+	}
+	key := f.key(rels, required)
+	in := f.input(f.cut(want, required), required, nil) // again, as a relation may have been stored for its key
+	return f.firstOfEachKey(f.aliases(rels.Intersect(f.From.Rels))+" once", in, locateAll(key, in.locate), order)
+}
+
+// firstOfEachKey returns the first row for each value of some expressions.
+func (f *flatRows) firstOfEachKey(label string, in input, key []string, order []term) input {
+	sorted := ""
+	if len(order) > 0 {
+		sorted = orderBy(slices.Concat(key, renderTerms(order, in.locate)))
+	}
+	return f.add(&step{source: in, format: func(list string) string {
+		return in.query("DISTINCT ON ("+commas(key)+") "+list) + sorted
+	}}, label)
+}
+
+// reduce stores the rows of a relation that take part, so that later cuts need not test them again.
+func (f *flatRows) reduce(rel int) {
+	own := query.Rels(rel)
+	if f.wide || f.reduced.Has(rel) {
+		return
+	}
+	f.detach(rel)
+	c := f.cut(own, own)
+	// In place, a table keeps its statistics, and the server passes a constant on to its partners.
+	alone := len(c.Links) == 1 && c.Exists == nil
+	switch {
+	case f.reduced.Has(rel): // storing it has done that
+	case alone && len(c.Where) == 0 && (f.Relations[rel].Table || f.stored.Has(rel)):
+		f.reduced = f.reduced.With(rel)
+	case alone && f.Relations[rel].Table && !slices.ContainsFunc(c.Where, func(c chain.Cond) bool { return c.Fixes == nil }):
+	default:
+		f.survivors[rel] = homeIn(f.add(&step{source: f.distinct(own, own, own, nil), shared: true}, f.aliases(own)))
+		f.reduced = f.reduced.With(rel)
+	}
+}
+
+// whole returns the flat rows themselves, with some derived relations.
+func (f *flatRows) whole(derived query.RelSet) input {
+	return f.input(f.cut(f.chain.Rels().Union(derived), query.RelSet{}), query.RelSet{}, nil)
+}
+
+// flatten makes one step the home of all relations.
+func (f *flatRows) flatten(step input) {
+	f.chain, f.wide = chain.Chain{Links: []chain.Link{{Rels: step.rels}}}, true
+	f.survivors, f.reduced = map[int]home{}, query.RelSet{}
+	for _, rel := range step.rels.List() {
+		f.homes[rel] = homeIn(step)
+	}
+}
+
+// value returns the expression for an item.
+func (f *flatRows) value(item query.Item) query.Expr {
+	if f.flat != nil && item.Relations().Within(f.From.Rels) {
+		return f.flat.column(item)
+	}
+	return item.Expr
+}
