@@ -161,7 +161,8 @@ func (s *statement) columns(rel int) (selected, added []string) {
 		}
 	}
 	for _, name := range slices.Concat(s.relations[rel].primary, s.relations[rel].joinColumns) {
-		if s.preserving && !slices.Contains(selected, name) && !slices.Contains(added, name) {
+		isColumn := func(it item) bool { return it.sql == column{rel, name}.String() }
+		if s.preserving && !slices.ContainsFunc(s.items, isColumn) && !slices.Contains(added, name) {
 			added = append(added, name)
 		}
 	}

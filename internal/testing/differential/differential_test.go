@@ -102,8 +102,8 @@ func TestEveryStrategyGivesTheDefinition(t *testing.T) {
 	})
 }
 
-// flat creates the tables that s needs, and returns its flat rows.
-func (b *bench) flat(t *rapid.T, s *statement) []flatRow {
+// create creates the tables that s needs.
+func (b *bench) create(t *rapid.T, s *statement) {
 	for _, table := range s.tables {
 		if !b.created[table] {
 			if _, err := b.plain.Exec(table.setup); err != nil {
@@ -112,6 +112,11 @@ func (b *bench) flat(t *rapid.T, s *statement) []flatRow {
 			b.created[table] = true
 		}
 	}
+}
+
+// flat creates the tables that s needs, and returns its flat rows.
+func (b *bench) flat(t *rapid.T, s *statement) []flatRow {
+	b.create(t, s)
 	flat, err := s.flatRows(b.plain)
 	if err != nil {
 		t.Fatalf("the flat query: %v", err)
@@ -129,6 +134,10 @@ func (b *bench) query(s *statement, strategy string) (sets []set, err error) {
 	if err != nil {
 		return nil, err
 	}
+	return readSets(rows, func(values []any) string { return line(showAll(values)) })
+}
+
+func readSets(rows *sql.Rows, spell func([]any) string) (sets []set, err error) {
 	defer rows.Close()
 	for more := true; more; more = rows.NextResultSet() {
 		var got set
@@ -143,7 +152,7 @@ func (b *bench) query(s *statement, strategy string) (sets []set, err error) {
 			return nil, err
 		}
 		for _, values := range all {
-			got.rows = append(got.rows, line(showAll(values)))
+			got.rows = append(got.rows, spell(values))
 		}
 		sets = append(sets, got)
 	}

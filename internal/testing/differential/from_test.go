@@ -15,6 +15,14 @@ type relation struct {
 	keyed   bool
 	// joinColumns are those that conditions on several relations read.
 	joinColumns []string
+	// reads lists the relations that a lateral one refers to.
+	reads []int
+}
+
+// A condition is a join condition, as far as it ties relations together.
+type condition struct {
+	columns  []column
+	equality bool
 }
 
 type column struct {
@@ -138,7 +146,7 @@ func (b *builder) join(start, end int, visible []int) join {
 	edges := b.takeEdges(func(e [2]int) bool { return start <= e[0] && e[0] < middle && middle <= e[1] && e[1] < end })
 	if b.using != "" && left.merged != nil && right.merged != nil {
 		merged := map[string][]column{"JOIN": left.merged, "LEFT JOIN": left.merged, "RIGHT JOIN": right.merged, "FULL JOIN": slices.Concat(left.merged, right.merged)}
-		b.joinOn(slices.Concat(left.merged, right.merged)...)
+		b.joinOn(len(left.merged)+len(right.merged) == 2, slices.Concat(left.merged, right.merged)...)
 		b.hasUsing = true
 		return join{sql + " USING (" + b.using + ")", merged[kind]}
 	}
@@ -192,7 +200,13 @@ func (b *builder) source(rel int, visible []int) string {
 		if e := slices.IndexFunc(b.edges, func(e [2]int) bool { return e[1] == rel && slices.Contains(visible, e[0]) }); e >= 0 {
 			parent := b.edges[e][0]
 			b.edges = slices.Delete(b.edges, e, e+1)
-			return "LATERAL (" + b.fill(b.lateral(t, rel, parent, visible)) + ")" + alias
+			lateral := b.fill(b.lateral(t, rel, parent, visible))
+			for _, outer := range visible {
+				if strings.Contains(lateral, column{outer, ""}.String()) {
+					r.reads = append(r.reads, outer)
+				}
+			}
+			return "LATERAL (" + lateral + ")" + alias
 		}
 	}
 	if !b.percent(25) {
@@ -222,7 +236,7 @@ func (b *builder) source(rel int, visible []int) string {
 func (b *builder) lateral(t *table, rel, parent int, visible []int) string {
 	equal := func(parent int) string {
 		inner, outer := b.number(rel), b.number(parent)
-		b.joinOn(inner, outer)
+		b.preserve(inner, outer)
 		return inner.name + " = " + outer.String()
 	}
 	from := " FROM " + t.name + " WHERE "
@@ -244,8 +258,14 @@ func (b *builder) lateral(t *table, rel, parent int, visible []int) string {
 
 func (b *builder) number(rel int) column { return column{rel, pick(b.dice, "id", "a", "b")} }
 
-// joinOn notes the columns of one condition.
-func (b *builder) joinOn(columns ...column) {
+// joinOn notes a condition in ON, USING or WHERE.
+func (b *builder) joinOn(equality bool, columns ...column) {
+	b.conditions = append(b.conditions, condition{columns, equality})
+	b.preserve(columns...)
+}
+
+// preserve notes the columns of one condition.
+func (b *builder) preserve(columns ...column) {
 	if slices.ContainsFunc(columns, func(c column) bool { return c.rel != columns[0].rel }) {
 		for _, c := range columns {
 			b.relations[c.rel].joinColumns = append(b.relations[c.rel].joinColumns, c.name)
@@ -263,7 +283,7 @@ func (b *builder) equality(x, y int) string {
 	if b.percent(50) {
 		left, right = right, left
 	}
-	b.joinOn(left, right)
+	b.joinOn(true, left, right)
 	return left.String() + " = " + right.String()
 }
 
@@ -287,7 +307,7 @@ func (b *builder) predicate(x, y int, scope []int) []string {
 		columns = append(columns, b.number(pick(b.dice, scope...)))
 		values = append(values, columns[2])
 	}
-	b.joinOn(columns...)
+	b.joinOn(false, columns...)
 	return []string{b.fill(fmt.Sprintf(format, values...))}
 }
 

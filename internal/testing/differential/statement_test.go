@@ -13,6 +13,8 @@ type statement struct {
 	shape     string
 	tables    []*table
 	relations []relation
+	// conditions has the join conditions of ON, USING and WHERE.
+	conditions []condition
 	// equalities is set if all join predicates are column = column.
 	equalities bool
 	hasUsing   bool
@@ -204,10 +206,12 @@ func (s *statement) selecting(list ...string) string {
 func (s *statement) sql() string { return s.selecting(s.list...) }
 
 // GoString is what rapid shows of a failure: a script that reproduces it.
-func (s *statement) GoString() string {
+func (s *statement) GoString() string { return s.script(s.sql()) }
+
+func (s *statement) script(query string) string {
 	script := "\n"
 	for _, t := range s.tables {
 		script += t.setup
 	}
-	return fmt.Sprintf("%s%s; -- with %v", script, s.sql(), s.args)
+	return fmt.Sprintf("%s%s; -- with %v", script, query, s.args)
 }
