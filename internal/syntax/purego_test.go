@@ -16,6 +16,7 @@ func TestLimitsOfTheGoParserHaveRemedies(t *testing.T) {
 	}
 	for _, tt := range []struct{ refused, remedy, mended string }{
 		{"SELECT a IS NULL IS TRUE FROM t", "put the first in parentheses", "SELECT (a IS NULL) IS TRUE FROM t"},
+		{"SELECT 'é', (SELECT (SELECT a IN (1) IN (b)))", "put the first in parentheses", "SELECT (SELECT (SELECT (a IN (1)) IN (b)))"},
 		{"SELECT " + deep(24, "1"), "move the inner ones into CTEs", "WITH c AS (SELECT " + deep(12, "1") + ") SELECT " + deep(12, "* FROM c")},
 	} {
 		if _, err := Parse(tt.refused); !errors.Is(err, query.ErrUnsupported) || !strings.Contains(err.Error(), tt.remedy) {

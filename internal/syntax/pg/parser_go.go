@@ -27,7 +27,7 @@ func parse(text string, _ int) (*ParseResult, error) {
 	text, disguised := disguiseNewKeywords(text, tokens)
 	tree, err := parser.ParseToTree(text)
 	if err != nil {
-		message := err.Error()
+		message := innermost(text, err).Error()
 		for disguise, word := range disguised {
 			message = strings.ReplaceAll(message, `"`+disguise+`"`, `"`+word+`"`)
 		}
@@ -44,6 +44,26 @@ func parse(text string, _ int) (*ParseResult, error) {
 	}
 	return tree, nil
 }
+
+// innermost returns the error inside a subquery, for which oliphant blames the subquery's first word.
+func innermost(text string, err error) error {
+	const attempts = 8 // each reads the text again
+	for range attempts {
+		var failure *parser.Error
+		if !errors.As(err, &failure) || failure.Cursorpos < 2 || !atSubquery.MatchString(failure.Message) {
+			break
+		}
+		text = string([]rune(text)[failure.Cursorpos-1:])
+		_, inner := parser.ParseToTree(text)
+		if inner == nil {
+			break
+		}
+		err = inner
+	}
+	return err
+}
+
+var atSubquery = regexp.MustCompile(`(?i)^syntax error at or near "(select|values|table|with)"`)
 
 // atTest matches the error of oliphant where it takes postfix operators not to associate.
 var atTest = regexp.MustCompile(`(?i)^syntax error at or near "(is|isnull|notnull|in|not|like|ilike|similar|between)"`)
