@@ -45,6 +45,7 @@ var (
 	tpch    = dataset{"tpch.sql", 1}
 	forum   = dataset{"forum.sql", 1}
 	sensors = dataset{"sensors.sql", 1}
+	films   = dataset{"films.sql", 1}
 )
 
 //go:embed data
