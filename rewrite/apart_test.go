@@ -4,25 +4,29 @@ import (
 	"context"
 	"database/sql"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/resultdb-go/resultdb"
 )
 
+const family = `
+CREATE TABLE parent (id int PRIMARY KEY, tenant int);
+CREATE TABLE child  (id int PRIMARY KEY, tenant int, parent int, owner int, hidden bool);
+CREATE TABLE owner  (id int PRIMARY KEY, tenant int);
+INSERT INTO parent VALUES (1, 7), (2, 7), (3, 7), (4, 8);
+INSERT INTO child SELECT n, 7, 1, n % 10, CASE WHEN n % 2 = 0 THEN true END FROM generate_series(1, 1000) n;
+INSERT INTO child VALUES (1001, 7, 2, 0, true), (1002, 7, 4, 0, NULL);
+INSERT INTO owner SELECT n, 7 + n / 5 FROM generate_series(0, 9) n;
+ANALYZE parent, child, owner`
+
+const collections = `SELECT RESULTDB p.id, a.id, b.id, c.id FROM parent p
+LEFT JOIN child a ON a.parent = p.id LEFT JOIN child b ON b.parent = p.id LEFT JOIN child c ON c.parent = p.id`
+
 // Each flat join here has a hundred million rows or more.
 func TestCollectionsOfOneParentStayApart(t *testing.T) {
-	db := open(t, "resultdb", `
-		CREATE TABLE parent (id int PRIMARY KEY, tenant int);
-		CREATE TABLE child  (id int PRIMARY KEY, tenant int, parent int, owner int, hidden bool);
-		CREATE TABLE owner  (id int PRIMARY KEY, tenant int);
-		INSERT INTO parent VALUES (1, 7), (2, 7), (3, 7), (4, 8);
-		INSERT INTO child SELECT n, 7, 1, n % 10, CASE WHEN n % 2 = 0 THEN true END FROM generate_series(1, 1000) n;
-		INSERT INTO child VALUES (1001, 7, 2, 0, true), (1002, 7, 4, 0, NULL);
-		INSERT INTO owner SELECT n, 7 + n / 5 FROM generate_series(0, 9) n;
-		ANALYZE parent, child, owner`)
-	const collections = `SELECT RESULTDB p.id, a.id, b.id, c.id FROM parent p
-		LEFT JOIN child a ON a.parent = p.id LEFT JOIN child b ON b.parent = p.id LEFT JOIN child c ON c.parent = p.id`
+	db := open(t, "resultdb", family)
 	for _, test := range []struct {
 		name, text string
 		want       []int
@@ -67,9 +71,30 @@ func TestCollectionsOfOneParentStayApart(t *testing.T) {
 	}
 }
 
+func TestASearchAcrossCollectionsKeepsThemApart(t *testing.T) {
+	db := open(t, "resultdb", family)
+	for _, test := range []struct {
+		name, text string
+		want       []int
+	}{
+		// Child 5 is one of parent 1's thousand, and 1001 is parent 2's only one.
+		{"a search across inner joins", strings.ReplaceAll(collections, "LEFT ", "") + " WHERE a.id = 5 OR b.id = 1001 OR c.id < 0", []int{2, 2, 1001, 1001}},
+		{"a search across left joins", collections + " WHERE p.id = 3 OR a.id = 5 AND b.id = 6 OR c.id = 1002", []int{3, 2, 2, 1001}},
+		{"a search that padding passes", collections + " WHERE a.id IS NULL OR b.id = 5 OR c.id = 1001", []int{3, 1001, 2, 1001}},
+		{"two searches", collections + " WHERE (a.id = 5 OR b.id = 5) AND (b.id = 6 OR c.id = 7)", []int{1, 1000, 1000, 1000}},
+		{"one arm guards another", collections + " WHERE a.owner = 0 OR b.id < 0 OR 9 / a.owner = 1", []int{3, 602, 1002, 1002}},
+	} {
+		t.Run(test.name, func(t *testing.T) { expectSizesUnder(t, db, test.text, test.want, "auto", "semijoin") })
+	}
+}
+
 // expectSizes checks the number of rows in each set, under the strategies that must not compute the join.
 func expectSizes(t *testing.T, db *sql.DB, text string, want []int) {
-	for _, strategy := range []string{"auto", "subquery", "semijoin"} {
+	expectSizesUnder(t, db, text, want, "auto", "subquery", "semijoin")
+}
+
+func expectSizesUnder(t *testing.T, db *sql.DB, text string, want []int, strategies ...string) {
+	for _, strategy := range strategies {
 		t.Run(strategy, func(t *testing.T) {
 			// The deadline only ends a plan that would run for many minutes.
 			ctx, cancel := context.WithTimeout(resultdb.WithStrategy(context.Background(), strategy), 30*time.Second)

@@ -1,31 +1,24 @@
 package rewrite
 
 import (
+	"math"
+
 	"github.com/resultdb-go/resultdb/internal/optimize"
-	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
-// auto writes whichever method the optimizer chooses.
+// auto writes whichever plan the optimizer expects to cost least.
 func auto(w *writer) (obstacle string) {
-	c := optimize.Auto(w.Query, w.estimates)
+	c := optimize.Best(w.Query, w.estimates)
 	w.plan.Reason = "chosen by auto: " + c.Reason
 	return w.follow(c)
 }
 
-// follow writes the SQL for a choice.
-func (w *writer) follow(c optimize.Choice) (obstacle string) {
-	w.choice, w.written = c, c.Tested
-	w.plan.Strategy, w.plan.Heavy = c.Method, c.Heavy
-	switch c.Method {
-	case plan.Materialized:
-		return materialized(w)
-	case plan.JoinIndex:
-		w.indexJoin(c.Fetched)
+func passes(w *writer) (obstacle string) { return w.follow(optimize.Passes(w.Query, w.estimates)) }
+
+func descent(w *writer) (obstacle string) {
+	c := optimize.Descent(w.Query, w.estimates)
+	if math.IsInf(c.Cost, 1) {
+		return "there is no descent"
 	}
-	for _, t := range c.Trees {
-		w.selected = t.Selected
-		w.reduce(t, input{})
-		w.outlineFold(t, t.Root, 0)
-	}
-	return ""
+	return w.follow(c)
 }

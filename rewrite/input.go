@@ -93,6 +93,15 @@ func (in input) reducedByKeys(other input, key *query.Cond) input {
 	return in.filtered(fmt.Sprintf("%s = ANY (ARRAY(SELECT %s %s))", in.locate(own), other.locate(partner), other.clauses(" ", " ")))
 }
 
+// reducedByLookup is reduced for equalities, in a form that the server evaluates once for each distinct key.
+func (w *writer) reducedByLookup(in, other input, on []*query.Cond) input {
+	keys := w.add(&step{source: other, distinct: true}, w.aliases(in.rels)+" keys")
+	found := in.filtered(query.Render(on, product(in, keys).locate)...)
+	return w.add(&step{source: in, format: func(list string) string {
+		return "SELECT found.* FROM " + keys.from[0] + ", LATERAL (\n  " + found.query(list) + "\n  OFFSET 0) found"
+	}}, w.aliases(in.rels)+" found")
+}
+
 // clauses returns FROM and WHERE, with the given space before WHERE and each AND.
 func (in input) clauses(beforeWhere, beforeAnd string) string {
 	sql := "FROM " + strings.Join(in.from, ", ")

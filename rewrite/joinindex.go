@@ -13,17 +13,11 @@ import (
 //	WITH index AS MATERIALIZED (SELECT p.id, l.id FROM …)
 //	SELECT p.name FROM professors p WHERE p.id IN (SELECT … FROM index)
 func joinIndex(w *writer) (obstacle string) {
-	w.indexJoin(w.selected)
-	return ""
-}
-
-// indexJoin is joinIndex with the choice of which relations to fetch by key.
-func (w *writer) indexJoin(fetched query.RelSet) {
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", computed once for its keys")
 	index := w.addStep("index", true, w.inPlace(w.From))
 	for _, set := range w.Sets {
 		key := w.LookupKey(set.Rel)
-		if key == nil || !fetched.Has(set.Rel) {
+		if key == nil {
 			w.outline(1, w.Relations[set.Rel].Alias+" is carried through the join, not fetched by a key")
 			w.projectSet(set, index, w.Relations[set.Rel].Padded, w.Unrepeated(set.Rel, w.From))
 			continue
@@ -36,4 +30,5 @@ func (w *writer) indexJoin(fetched query.RelSet) {
 		table := w.inPlace(query.NewLeaf(set.Rel))
 		w.projectSet(set, table.filtered("EXISTS (SELECT FROM "+index.from[0]+" WHERE "+strings.Join(same, " AND ")+")"), false, true)
 	}
+	return ""
 }

@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/optimize"
@@ -10,6 +11,11 @@ import (
 // outline adds a line to the join tree that EXPLAIN shows.
 func (w *writer) outline(depth int, line string) {
 	w.plan.Outline = append(w.plan.Outline, strings.Repeat("  ", depth)+line)
+}
+
+// reached tells how a descent finds a fold's rows.
+var reached = map[optimize.Form]string{
+	optimize.Keys: ", by an array of keys", optimize.Lookup: ", by a lookup for each key", optimize.Scan: ", by a scan",
 }
 
 // outlineFold adds the lines for a fold and all below it.
@@ -26,14 +32,9 @@ func (w *writer) outlineFold(t *optimize.Tree, f *optimize.Fold, depth int) {
 	default:
 		line += describeOn(f.On)
 	}
-	if f.Descent == optimize.Keys || f.Down == optimize.Keys {
-		line += ", by an array of keys"
-	}
-	if f == t.Root && t.Descent != nil {
-		line += ", descending first"
-	}
+	line += reached[cmp.Or(f.Descent, f.Down)]
 	w.outline(depth, line)
-	for _, child := range t.Children(f) {
+	for _, child := range f.Children {
 		w.outlineFold(t, child, depth+1)
 	}
 	for _, below := range f.Below {

@@ -19,6 +19,8 @@ var methods = map[plan.Strategy]method{
 	plan.Subquery:     subquery,
 	plan.JoinIndex:    joinIndex,
 	plan.Semijoin:     semijoins,
+	plan.Passes:       passes,
+	plan.Descent:      descent,
 }
 
 // Plan rewrites q by a strategy, or by one that can if that one cannot. The estimates may be nil.
@@ -62,6 +64,8 @@ type writer struct {
 	plan   *plan.Plan
 	steps  []*step
 	sets   []plan.Select
+	// branches has for each set the rows that each tree yields for it.
+	branches map[*query.Set][]branch
 	// written holds the relations that the SQL so far reads.
 	written query.RelSet
 	// selected holds the relations whose sets are being written.

@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"github.com/resultdb-go/resultdb/internal/optimize"
+	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
 
@@ -15,6 +16,24 @@ func semijoins(w *writer) (obstacle string) {
 	return w.follow(optimize.Semijoin(w.Query, w.estimates))
 }
 
+// follow writes the SQL for the optimizer's choice.
+func (w *writer) follow(c optimize.Choice) (obstacle string) {
+	w.choice, w.written, w.branches = c, c.Tested, map[*query.Set][]branch{}
+	w.plan.Strategy, w.plan.Heavy = plan.Semijoin, c.Heavy()
+	if c.Trees == nil {
+		return materialized(w)
+	}
+	for _, t := range c.Trees {
+		w.selected = t.Selected
+		w.reduce(t, input{})
+		w.outlineFold(t, t.Root, 0)
+	}
+	for _, set := range w.Sets {
+		w.unite(set, w.branches[set])
+	}
+	return ""
+}
+
 // reduce writes the steps and sets of a tree. An optional block is reduced
 // by the final rows of its anchors, and does not reduce them.
 func (w *writer) reduce(t *optimize.Tree, anchors input) {
@@ -26,28 +45,29 @@ func (w *writer) reduce(t *optimize.Tree, anchors input) {
 		rows[f] = w.keep(f.Initial, " once", w.inPlace(f.Join, anchors))
 	}
 
-	// A root that keeps few rows may narrow the others first, so that the passes read no whole table.
-	for _, f := range t.Descent {
-		rows[f] = w.keep(optimize.Stored, " reached", rows[f].semijoin(f.Descent, rows[f.Parent], f.On))
-	}
-
-	// From the leaves up, each parent keeps the rows that have a partner in its child. That makes the root final.
-	for _, f := range t.Up {
+	// From the leaves up, each parent keeps the rows that have a partner in its children. That makes the root final.
+	var up func(*optimize.Fold)
+	up = func(f *optimize.Fold) {
+		if f.Descent != optimize.Skip { // first narrow it by what is left of its parent
+			rows[f.Parent] = w.keep(optimize.Stored, " so far", rows[f.Parent])
+			rows[f] = w.semijoin(f.Descent, rows[f], rows[f.Parent], f.On)
+		}
+		for _, child := range f.Children {
+			up(child)
+			rows[f] = w.semijoin(child.Up, rows[f], rows[child], child.On)
+		}
 		rows[f] = w.keep(f.Reduced, " up", rows[f])
-		rows[f.Parent] = rows[f.Parent].semijoin(f.Up, rows[f], f.On)
 	}
+	up(t.Root)
 
 	// From the root down, each child keeps the rows that have a partner in its parent. That makes it final too.
 	for _, f := range t.Down {
-		rows[f] = w.keep(f.Final, "", rows[f].semijoin(f.Down, rows[f.Parent], f.On))
-		w.project(rows[f], f.Join, f.Down == optimize.Lateral)
-	}
-
-	t.Walk(func(f *optimize.Fold) {
+		rows[f] = w.keep(f.Final, "", w.semijoin(f.Down, rows[f], rows[f.Parent], f.On))
+		w.yield(rows[f], f.Join, f.Down == optimize.Lateral)
 		for _, below := range f.Below {
 			w.reduce(below, w.rejoined(rows[f], t.Block, below.Optional))
 		}
-	})
+	}
 }
 
 // keep makes a step of some rows, if they are to be one.
@@ -59,7 +79,7 @@ func (w *writer) keep(storage optimize.Storage, suffix string, rows input) input
 }
 
 // semijoin returns the rows of in that have a partner in other.
-func (in input) semijoin(form optimize.Form, other input, on []*query.Cond) input {
+func (w *writer) semijoin(form optimize.Form, in, other input, on []*query.Cond) input {
 	switch form {
 	case optimize.Exists:
 		return in.reduced(other, on)
@@ -67,6 +87,10 @@ func (in input) semijoin(form optimize.Form, other input, on []*query.Cond) inpu
 		return in.reducedByProbe(other, on)
 	case optimize.Hash:
 		return in.reducedByHash(other, on)
+	case optimize.Scan:
+		return in.reducedByHash(other, on).filtered("EXISTS (SELECT " + other.clauses(" ", " ") + ")")
+	case optimize.Lookup:
+		return w.reducedByLookup(in, other, on)
 	case optimize.Keys:
 		return in.reducedByKeys(other, on[0])
 	case optimize.Lateral:

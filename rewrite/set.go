@@ -67,7 +67,7 @@ func (w *writer) writeSet(set *query.Set, in input, unrepeated bool, value func(
 func (w *writer) withoutDuplicates(set *query.Set, in input, values []string, unrepeated bool) string {
 	list := strings.Join(values, ", ")
 	switch {
-	case !w.choice.Heavy || in.stored || set.ReturnsSet():
+	case !w.choice.Heavy() || in.stored || set.ReturnsSet():
 		return in.query("DISTINCT " + list)
 	case unrepeated && w.choice.Diverse.Has(set.Rel): // parallel workers would find little to merge
 		return "SELECT DISTINCT * FROM (\n  " + in.query(list) + "\n  OFFSET 0) every"

@@ -32,11 +32,23 @@ func (b *binder) conds(clause syntax.Span, tree *pg.Node) (conds []*query.Cond) 
 			cond.Rejects = b.rejects(leaves[i])
 			left, right := equated(leaves[i])
 			b.compare(cond, b.values[left.GetColumnRef()], b.values[right.GetColumnRef()])
-			cond.Fixes = b.constant(cond, leaves[i].GetAExpr())
+			cond.Fixes, cond.Arms = b.constant(cond, leaves[i].GetAExpr()), b.arms(part, leaves[i])
 		}
 		conds = append(conds, cond)
 	}
 	return conds
+}
+
+// arms returns the conditions in each arm of an OR, or nil.
+func (b *binder) arms(in syntax.Span, node *pg.Node) (arms [][]*query.Cond) {
+	or, parts := node.GetBoolExpr(), b.Disjuncts(in)
+	if or.GetBoolop() != pg.BoolExprType_OR_EXPR || len(or.GetArgs()) != len(parts) {
+		return nil
+	}
+	for i, part := range parts {
+		arms = append(arms, b.conds(part, or.GetArgs()[i]))
+	}
+	return arms
 }
 
 // rowEqualities takes an equation of two lists of columns apart, as the server does, or returns nil.

@@ -14,8 +14,9 @@ const (
 	perServerUnit = 6   // for a unit of the server's own estimate
 	perHashedRow  = 0.2 // to pass through a hash join
 	perProbe      = 3   // to find a row by an index
-	perKey        = 1   // to pass a key to an index among many, in order
-	perFetchedRow = 1   // to fetch a row that the index then finds
+	perArrayKey   = 1   // to pass a key to an index among many, in order
+	perLookupUnit = 0.4 // for a unit of its estimate for a lookup, which takes each page to be on disk
+	perFetchedRow = 0.6 // to fetch a row that the index then finds
 	perHashedKey  = 0.2 // to put a key in a hash table, or to look it up
 	perScan       = 10  // to plan and start a scan
 	perStoredRow  = 0.1 // to write a row to a shared step, or to read it
@@ -41,19 +42,37 @@ func (f flow) values(distinct float64) float64 {
 // A model estimates the costs of plans for a block.
 type model struct {
 	*optimizer
-	g      *block.Graph
-	free   bool // whether a reduction may be repeated
-	above  *flow
-	on     []*query.Cond
+	block *block.Optional
+	g     *block.Graph
+	above *flow // the anchors of an optional block
+	// wanted has the relations whose final rows something reads.
 	wanted query.RelSet
+	free   bool // whether two passes may take liberties
 
 	folds  map[query.RelSet]flow
 	pairs  map[[2]query.RelSet]pairing
 	access map[int]float64 // by relation
 }
 
-func (z *optimizer) newModel(g *block.Graph) *model {
-	return &model{optimizer: z, g: g, folds: map[query.RelSet]flow{}, pairs: map[[2]query.RelSet]pairing{}}
+func (z *optimizer) newModel(o *block.Optional, above *flow) *model {
+	m := &model{optimizer: z, block: o, g: block.NewGraph(z.Query, o.Block), above: above, wanted: z.selected}
+	m.folds, m.pairs = map[query.RelSet]flow{}, map[[2]query.RelSet]pairing{}
+	for _, below := range o.Optional {
+		if below.All().Overlaps(z.selected) {
+			m.wanted = m.wanted.Union(below.Anchors)
+		}
+	}
+	return m
+}
+
+// search returns the shape of tree that costs least.
+func (m *model) search(cost func(*semijoin.Tree) float64, mayFold func(a, b semijoin.Fold) bool) *semijoin.Tree {
+	return m.g.Plan(semijoin.Options{
+		Roots:    m.g.NodesOf(m.block.Entry),
+		FoldCost: func(f semijoin.Fold) float64 { return m.fold(f).rows },
+		TreeCost: cost,
+		MayFold:  mayFold,
+	})
 }
 
 // A pairing sums up the conditions between two joins: how many distinct values
@@ -76,7 +95,7 @@ func (m *model) pair(left, right flow) pairing {
 	for _, class := range m.g.Classes {
 		equate(class)
 	}
-	for _, cond := range slices.Concat(m.g.Predicates, m.on) {
+	for _, cond := range slices.Concat(m.g.Predicates, m.block.On) {
 		switch {
 		case cond.Equal != nil:
 			equate(cond.Equal[:])
@@ -118,7 +137,9 @@ func (m *model) fold(fold semijoin.Fold) flow {
 // other has been reduced by f before, so that all its values are among f's.
 func (m *model) reduced(f, other flow, correlated bool) flow {
 	p := m.pair(f, other)
-	among := p.left
+	// If f uses 5 of a lookup table's 100 rows, the one that a filter picks may be any of the 100,
+	// or one of the 5, since people ask for what there is. The truth is taken to lie between.
+	among := math.Sqrt(p.left * max(p.left, p.right))
 	if correlated {
 		among = f.values(p.left)
 	}
@@ -126,118 +147,26 @@ func (m *model) reduced(f, other flow, correlated bool) flow {
 	return f
 }
 
-// An assessment is the estimate for a tree, with the choices that it rests on. Its slices are by fold.
-type assessment struct {
-	cost float64
-	// fromBelow has the rows that are left after the first pass, and final after both.
-	fromBelow, final []flow
-	// repeated is set for a fold whose reduction from below is cheaper to repeat,
-	// for the few rows that are asked about, than to compute in full and share.
-	repeated []bool
-	// probed is set for a fold with so many rows for each of its parent's that looking up the first beats a scan.
-	probed []bool
-	// keyed is set for a table whose rows are to be found by an array of keys.
-	keyed []bool
-}
-
-// newAssessment estimates the rows of a tree, and nothing else.
-func (m *model) newAssessment(t *semijoin.Tree) assessment {
-	n := len(t.Folds)
-	a := assessment{final: make([]flow, n), repeated: make([]bool, n), probed: make([]bool, n), keyed: make([]bool, n)}
-	for fold, nodes := range t.Folds {
-		a.final[fold] = m.fold(nodes)
+// remaining estimates the rows of each fold that are left after the first pass, and after both.
+func (m *model) remaining(t *semijoin.Tree) (fromBelow, final []flow) {
+	for _, nodes := range t.Folds {
+		fromBelow = append(fromBelow, m.fold(nodes))
 	}
 	for _, e := range slices.Backward(t.Edges) {
-		a.final[e.Parent] = m.reduced(a.final[e.Parent], a.final[e.Child], false)
+		fromBelow[e.Parent] = m.reduced(fromBelow[e.Parent], fromBelow[e.Child], false)
 	}
-	a.fromBelow = slices.Clone(a.final)
+	final = slices.Clone(fromBelow)
 	if m.above != nil {
-		a.final[t.Root] = m.reduced(a.final[t.Root], *m.above, false)
+		final[t.Root] = m.reduced(final[t.Root], *m.above, false)
 	}
 	for _, e := range t.Edges {
-		a.final[e.Child] = m.reduced(a.final[e.Child], a.final[e.Parent], true)
+		final[e.Child] = m.reduced(final[e.Child], final[e.Parent], true)
 	}
-	return a
-}
-
-// assess estimates a tree's two passes.
-func (m *model) assess(t *semijoin.Tree) assessment {
-	a := m.newAssessment(t)
-	n, fromBelow := len(t.Folds), a.fromBelow
-	up, down := m.passes(t)
-	if m.access == nil {
-		m.estimateAccess(t, a.final)
-	}
-
-	// Reading a fold's reduction from below costs asked for the rows that the rest
-	// of the query asks about, and whole for all of them.
-	asked, whole, scans := make([]float64, n), make([]float64, n), make([]int, n)
-	readers := make([]int, n)
-	for fold, f := range a.final {
-		for _, rel := range f.rels.List() {
-			asked[fold], whole[fold], scans[fold] = asked[fold]+m.access[rel], whole[fold]+m.scan(rel), scans[fold]+1
-		}
-		readers[fold] = f.rels.Intersect(m.wanted).Len()
-	}
-	again := make([]bool, n)
-	for _, e := range down {
-		again[e.Child] = true
-		readers[e.Parent]++
-	}
-	for _, e := range up {
-		c := e.Child
-		if again[c] && scans[c] > 1 {
-			shared := whole[c] + 3*store(fromBelow[c])
-			// Beyond eight relations the server stops looking for the best order.
-			if a.repeated[c] = m.free && 2*asked[c] < shared && scans[c] <= 8; !a.repeated[c] {
-				a.cost += whole[c] + store(fromBelow[c])
-				read := m.lookups(fromBelow[c], a.final[e.Parent])
-				asked[c], whole[c], scans[c] = read, read, 1
-			}
-		}
-		if again[c] && readers[e.Parent] > 1 {
-			a.cost += max(asked[c], m.lookups(a.final[e.Parent], a.final[c]))
-		} else if again[c] {
-			a.cost += asked[c]
-		}
-		// To find a first partner, the server reads on only past the rows that fail. It prices
-		// a probe for every row of the parent, filtered or not, and compiles what looks costly.
-		if below := fromBelow[c]; below.rels.Len() == 1 && below.rows > 0 {
-			perParent := float64(scans[c]) * perProbe * below.total / below.rows
-			a.probed[c] = m.free && asked[c] > max(heavyCost, 4*perParent*m.fold(t.Folds[e.Parent]).total) && m.indexed(e, below.rels)
-			asked[c] = min(asked[c], float64(scans[c])*perScan+a.final[e.Parent].rows*perParent)
-		}
-		asked[e.Parent], whole[e.Parent], scans[e.Parent] = asked[e.Parent]+asked[c], whole[e.Parent]+whole[c], scans[e.Parent]+scans[c]
-	}
-	a.cost += asked[t.Root]
-	for fold, f := range a.final {
-		if readers[fold] > 1 {
-			a.cost += store(f) + float64(readers[fold])*f.rows*perStoredRow
-		}
-		a.cost += m.merging(f)
-	}
-	return a
+	return fromBelow, final
 }
 
 func (m *model) passes(t *semijoin.Tree) (up, down []semijoin.Edge) {
 	return t.Passes(func(node int) bool { return m.g.Parts[node].Rels.Overlaps(m.wanted) })
-}
-
-// indexed reports whether an index of the child, which is rels, finds the partners along an edge.
-func (m *model) indexed(e semijoin.Edge, rels query.RelSet) bool {
-	return len(e.Links) == 1 && e.Links[0] < len(m.g.Classes) && m.Column(block.MembersIn(m.g.Classes[e.Links[0]], rels)[0]).Indexed
-}
-
-// estimateAccess sets what it costs to read each relation once, by a scan or by
-// an index. The server picks the order of joins, so the first tree will do for all.
-func (m *model) estimateAccess(t *semijoin.Tree, final []flow) {
-	m.access = map[int]float64{}
-	for fold, f := range final {
-		share := f.rows / max(m.fold(t.Folds[fold]).rows, 1)
-		for _, rel := range f.rels.List() {
-			m.access[rel] = min(m.scan(rel), perScan+share*m.estimates.Relation(rel).Total*perProbe)
-		}
-	}
 }
 
 func (m *model) scan(rel int) float64 {
@@ -252,12 +181,6 @@ func (m *model) scanAll(rels query.RelSet) (cost float64) {
 	return cost
 }
 
-// lookups estimates reducing a join by a shared step. The server takes a step to
-// have few distinct values, so it collects them and looks each up in an index.
-func (m *model) lookups(step, other flow) float64 {
-	return perScan + step.rows*perMergedRow + step.values(m.pair(step, other).left)*perProbe
-}
-
 func store(f flow) float64 { return perScan + f.rows*(perStoredRow+f.width*perByte) }
 
 // merging estimates the removal of duplicates from the sets of a fold.
@@ -266,9 +189,21 @@ func (m *model) merging(f flow) (cost float64) {
 		if !f.rels.Has(set.Rel) || !m.selected.Has(set.Rel) {
 			continue
 		}
-		if !m.Identifies(set.Rel, set.Has) || !m.determines(m.g, query.RelSet{}.With(set.Rel), f.rels) {
+		if !m.Identifies(set.Rel, set.Has) || !m.determines(query.RelSet{}.With(set.Rel), f.rels) {
 			cost += 3*perScan + f.rows*(perMergedRow+m.estimates.Relation(set.Rel).Width*perByte)
 		}
 	}
 	return cost
+}
+
+// determines reports whether a row of a has at most one partner in b.
+func (m *model) determines(a, b query.RelSet) bool {
+	return b.Within(m.Determined(a, b, m.g.Classes))
+}
+
+// hashable reports whether conds are equalities between two groups of relations, and nothing else.
+func hashable(conds []*query.Cond, a, b query.RelSet) bool {
+	return len(conds) > 0 && !slices.ContainsFunc(conds, func(c *query.Cond) bool {
+		return !c.Transitive || !c.Rels.Overlaps(a) || !c.Rels.Overlaps(b)
+	})
 }

@@ -1,6 +1,7 @@
 package optimize
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -9,56 +10,169 @@ import (
 	"github.com/resultdb-go/resultdb/semijoin"
 )
 
-// mayLosePartners reports whether a row that a descent has reached along an edge can be left without
-// a partner in its parent. That takes another child of the parent, or of one further up.
-func mayLosePartners(t *semijoin.Tree, e semijoin.Edge) bool {
-	return slices.ContainsFunc(t.Edges, func(other semijoin.Edge) bool {
-		return other.Parent == e.Parent && other.Child != e.Child || other.Child == e.Parent && mayLosePartners(t, other)
-	})
+// A descent starts where a flat join would, at a rare value, and narrows each relation by what is left
+// of its parent before it reads it. Each child then narrows the parent in turn, so the next starts from
+// fewer keys, and when none are left nothing more is read. Unlike a join it never repeats a row.
+//
+//	WITH c  AS (SELECT … FROM customers c WHERE c.city = $1),
+//	     o  AS (SELECT … FROM orders o WHERE o.buyer = ANY (ARRAY(SELECT id FROM c))),
+//	     c2 AS (SELECT … FROM c WHERE c.id IN (SELECT buyer FROM o)),
+//	     r  AS (SELECT … FROM reviews r WHERE r.author = ANY (ARRAY(SELECT id FROM c2))), …
+//
+// The server takes any array to have ten keys, and so underrates all that follows. Therefore a descent
+// uses only forms that leave it no choice of join. Each takes linear time, whatever the estimates.
+type descent struct {
+	*model
+	*Tree
+	fromBelow, final map[*Fold]flow
+	cost             float64
 }
 
-// mayDescend reports whether a block has several parts, and only equalities to reduce them by.
-func (z *optimizer) mayDescend(o *block.Optional, g *block.Graph) bool {
-	return 1 < len(g.Parts) && len(g.Parts) <= maxFreeParts && len(g.Predicates) == 0 && !o.Lateral && transitive(o.On) && z.bearsUnderrating(o.Block)
-}
-
-func transitive(conds []*query.Cond) bool {
-	return !slices.ContainsFunc(conds, func(c *query.Cond) bool { return !c.Transitive })
-}
-
-// assessDescent estimates a tree with a descent. The cost is infinite if the tree does not suit one.
-func (m *model) assessDescent(t *semijoin.Tree) assessment {
-	a := m.newAssessment(t)
-	reached := make([]flow, len(t.Folds))
-	reach := func(fold int, parent flow, on []*query.Cond) {
-		f := m.fold(t.Folds[fold])
-		reached[fold] = m.reduced(f, parent, false)
-		byKeys, byScan := m.byKeys(f, parent, on), m.scanAll(f.rels)+(parent.rows+f.rows)*perHashedKey
-		a.keyed[fold] = byKeys < byScan
-		a.cost += min(byKeys, byScan)
+// descent plans a block and those below it. The cost is infinite if something but equalities joins them.
+func (z *optimizer) descent(o *block.Optional, above *flow) (*Tree, float64) {
+	m := z.newModel(o, above)
+	if len(o.Parts) > maxFreeParts || o.Lateral && (len(o.Parts) > 1 || len(o.On) > 0) {
+		return nil, math.Inf(1)
 	}
-	if m.above != nil {
-		reach(t.Root, *m.above, m.on)
-	} else {
-		reached[t.Root] = m.fold(t.Folds[t.Root])
-		a.cost += m.scanAll(reached[t.Root].rels)
-	}
-	for _, e := range t.Edges {
-		reach(e.Child, reached[e.Parent], m.g.On(t, e))
-		pass := 5*perScan + (reached[e.Parent].rows+reached[e.Child].rows)*perHashedKey
-		if a.cost += pass; mayLosePartners(t, e) && reached[e.Child].rels.Overlaps(m.wanted) {
-			a.cost += pass
-		}
-		if len(e.Links) == 0 || len(t.Folds[e.Child]) > 1 || reached[e.Parent].rows+reached[e.Child].rows > maxHashedRows {
-			a.cost = math.Inf(1)
+	d := m.descend(m.search(func(t *semijoin.Tree) float64 { return m.descend(t).cost }, nil))
+	for _, f := range d.Folds {
+		for _, below := range d.anchored(f) {
+			if !below.Anchors.Within(o.Own()) {
+				return nil, math.Inf(1)
+			}
+			rows := d.final[f]
+			tree, cost := z.descent(below, &rows)
+			f.Below, d.cost = append(f.Below, tree), d.cost+cost
 		}
 	}
-	for fold, f := range reached {
-		a.cost += 2*store(f) + m.merging(a.final[fold])
+	return d.Tree, d.cost
+}
+
+// descend plans the descent of a tree of some shape.
+func (m *model) descend(shape *semijoin.Tree) *descent {
+	d := &descent{model: m, Tree: m.newTree(shape), fromBelow: map[*Fold]flow{}, final: map[*Fold]flow{}}
+	fromBelow, final := m.remaining(shape)
+	for fold, f := range d.Folds {
+		d.fromBelow[f], d.final[f] = fromBelow[fold], final[fold]
 	}
-	// If every table is scanned, the server's own joins do it better.
-	if !slices.ContainsFunc(t.Edges, func(e semijoin.Edge) bool { return a.keyed[e.Child] }) {
-		a.cost = math.Inf(1)
+	rows := d.Root.size
+	switch {
+	case m.above == nil:
+		d.cost = m.scanAll(rows.rels)
+	case d.Lateral:
+		d.Root.Down, d.cost = Lateral, m.above.rows*perProbe
+	default:
+		d.Root.Descent, d.cost = m.reach(d.Root, *m.above)
+		rows = m.reduced(rows, *m.above, false)
 	}
-	return a
+	d.visit(d.Root, rows)
+
+	// A child is final already if it was the last to narrow its parent, and nothing above has done so since.
+	settled := map[*Fold]bool{d.Root: true}
+	for _, f := range d.Down[1:] {
+		switch siblings := f.Parent.Children; {
+		case f.Descent == Skip:
+			f.Down, _ = m.reach(f, d.final[f.Parent])
+		case settled[f.Parent] && f == siblings[len(siblings)-1]:
+			f.Reduced, settled[f] = Stored, true
+		default:
+			f.Reduced, f.Down = Stored, Hash
+			d.cost += hashing(d.final[f.Parent], d.final[f])
+		}
+	}
+	for _, f := range d.Down {
+		if readers, _ := d.readers(f); readers > 0 || f.Join.Rels.Intersect(m.selected).Len() > 1 || f.Down == Lateral {
+			f.Final, d.cost = Stored, d.cost+store(d.final[f])
+		}
+		d.cost += m.merging(d.final[f])
+	}
+	return d
+}
+
+// visit plans how the children of f narrow the rows that the descent has reached of it.
+func (d *descent) visit(f *Fold, rows flow) {
+	// Those go first that remove the most rows for each that they add.
+	rank := func(child *Fold) float64 {
+		removed := 1 - d.reduced(rows, d.fromBelow[child], false).rows/rows.rows
+		return -removed / (1 + d.reduced(child.size, rows, false).total/d.pair(child.size, rows).left)
+	}
+	slices.SortStableFunc(f.Children, func(a, b *Fold) int { return cmp.Compare(rank(a), rank(b)) })
+
+	for _, child := range f.Children {
+		reached := d.reduced(child.size, rows, false)
+		form, cost := d.reach(child, rows)
+		child.Descent, child.Up, cost = form, Hash, cost+store(rows)+hashing(reached, rows)
+		whole := d.scanAll(child.size.rels) + hashing(child.size, rows)
+		if slices.Contains(d.Down, child) {
+			_, again := d.reach(child, d.final[f])
+			cost, whole = cost+store(reached), whole+again
+		}
+		if child.Children != nil {
+			child.Reduced = Named
+			d.visit(child, reached)
+		} else if whole < cost && form != Skip { // a small leaf is just a filter
+			child.Descent, cost = Skip, whole
+		}
+		d.cost += cost
+		rows = d.reduced(rows, d.fromBelow[child], false)
+	}
+}
+
+// reach returns the best way to find those rows of f that have a partner among some stored rows.
+func (m *model) reach(f *Fold, rows flow) (form Form, cost float64) {
+	if !hashable(f.On, f.size.rels, rows.rels) {
+		return Skip, math.Inf(1)
+	}
+	form, cost = Scan, m.scanAll(f.size.rels)+hashing(rows, f.size)
+	p := m.pair(rows, f.size)
+	keys := rows.values(p.left)
+	if perKey := m.rowsPerKey(f, rows); perKey > 0 {
+		if c := 2*perScan + rows.rows*perStoredRow + keys*perArrayKey + keys*min(1, p.right/p.left)*perKey*perFetchedRow; c < 2*cost {
+			return Keys, min(c, cost) // it is never much worse than a scan, and far better if the keys are fewer than expected
+		}
+	} else if f.Initial == InPlace && f.size.rels.Len() == 1 {
+		var columns []query.Attr
+		for _, cond := range f.On {
+			own, _ := cond.Sides(f.size.rels)
+			columns = append(columns, own)
+		}
+		if c := 3*perScan + rows.rows*perMergedRow + keys*m.estimates.Lookup(columns)*perLookupUnit; c < cost {
+			return Lookup, c
+		}
+	}
+	return form, cost
+}
+
+const (
+	// From minKeyedRows rows and minKeyValues distinct values on, the server prefers an index for an array of keys.
+	minKeyedRows = 2000
+	minKeyValues = 300
+	// Up to maxListedKeys, it does no great harm if it compares each row with each key instead.
+	maxListedKeys = 1000
+)
+
+// rowsPerKey returns how many rows of a table its index has for the key of one of some rows,
+// or 0 unless the server is sure to use that index. A subquery in a filter is a join to it.
+func (m *model) rowsPerKey(f *Fold, rows flow) float64 {
+	if len(f.On) != 1 || f.size.rels.Len() > 1 || f.Initial != InPlace || f.size.total < minKeyedRows || hasSubquery(f.Join) {
+		return 0
+	}
+	own, _ := f.On[0].Sides(f.size.rels)
+	values := m.estimates.Distinct(own)
+	if !m.Relations[own.Rel].Plain() || !m.Column(own).Indexed || values < minKeyValues && rows.total > maxListedKeys {
+		return 0
+	}
+	return f.size.total / values
+}
+
+func hasSubquery(j *query.Join) bool {
+	return slices.ContainsFunc(j.On, func(c *query.Cond) bool { return c.Subquery })
+}
+
+// hashing estimates putting the keys of some rows in a hash table, and looking up those of others.
+func hashing(stored, sought flow) float64 {
+	if stored.rows > maxHashedRows {
+		return math.Inf(1)
+	}
+	return 3*perScan + (stored.rows+sought.rows/2)*perHashedKey
 }

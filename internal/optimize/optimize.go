@@ -1,7 +1,7 @@
 // Package optimize chooses, by estimated cost, how to compute a query's sets. It
 // writes no SQL: its result is a Choice, which package rewrite spells out.
 //
-//	blocks ─▶ search: folds and a root for each, by the cost model ─▶ forms ─▶ Choice
+//	query ─▶ branches ─▶ blocks ─▶ two passes, or a descent ─▶ a Tree for each
 //
 // A fold is a group of relations that are joined, and a node of the join tree. Most
 // have one relation. A step is a CTE, of whose rows the server has no statistics.
@@ -18,20 +18,28 @@ import (
 
 // A Choice says how to compute a query's sets.
 type Choice struct {
-	// Method is Semijoin, JoinIndex or Materialized.
-	Method plan.Strategy
+	// Trees has one tree for all sets, or one for each, or one for each branch of an OR.
+	// It is empty if one join of all relations is to be computed.
+	Trees  []*Tree
 	Reason string
-	// Trees, for Semijoin, has one tree for all sets, or one for each.
-	Trees []*Tree
 	// Tested has the relations that the trees' conditions read in subqueries of their own.
 	Tested query.RelSet
-	// Fetched, for JoinIndex, has the relations to fetch by key. The others are carried through the join.
-	Fetched query.RelSet
-	// Heavy is set if the work is so much that planning is a small part of it, and parallel workers may join in.
-	Heavy bool
+	// Cost is in microseconds, and infinite if there is no such plan.
+	Cost float64
 	// Diverse has the relations in which most rows differ in their items.
 	Diverse query.RelSet
+	// Rows and Bytes, for one join, are the size of its result.
+	Rows, Bytes float64
 }
+
+// Heavy reports whether the work is so much that planning is a small part of it, and parallel workers may join in.
+func (c Choice) Heavy() bool { return c.Cost > heavyCost }
+
+const (
+	heavyCost = 10_000
+	// largeCost is the cost above which shared steps outgrow the server's memory, and parallel workers pay.
+	largeCost = 200_000
+)
 
 // An optimizer plans for some of a query's sets.
 type optimizer struct {
@@ -40,64 +48,83 @@ type optimizer struct {
 	selected  query.RelSet
 }
 
-// Semijoin returns the paper's semi-join plan at its cheapest root. The estimates may be nil.
+// Semijoin returns the paper's two passes, from the cheapest root. The estimates may be nil.
 func Semijoin(q *query.Query, estimates *plan.Estimates) Choice {
-	c, _ := (&optimizer{q, estimates, q.Selected()}).semijoin(false)
-	return c
+	return choose(q, estimates, func(z *optimizer, root *block.Optional) (*Tree, float64) { return z.passes(root, nil, false) })
 }
 
-// Auto is Semijoin with some liberties, which it takes by cost:
+// Passes is Semijoin with some liberties, which it takes by cost:
 //
-//   - It folds neighbours where one join costs less than two passes. If all folds
-//     into one, that is the materialized method, or the join index.
+//   - It folds neighbours where one join costs less than two passes, perhaps all of them.
 //   - It repeats a reduction where few of its rows are asked about.
+//   - It has the server look up a first partner where each row has very many.
 //   - It gives each set a tree of its own where the steps to share would be large.
 //     The server has no statistics of a step, and cannot read one in parallel.
-//   - It has the server look up a first partner where each row has very many.
-//   - It finds a table's rows by an array of keys, and may descend first from a root that keeps few.
 //
 // It folds only along keys, where a join has no more rows than one of its sides.
 // So estimates that are wrong, or made for other arguments, can cost a factor,
 // but never bring back the product of two collections.
-func Auto(q *query.Query, estimates *plan.Estimates) Choice {
-	z := &optimizer{q, estimates, q.Selected()}
-	c, r := z.semijoin(true)
+func Passes(q *query.Query, estimates *plan.Estimates) Choice {
+	c := choose(q, estimates, func(z *optimizer, root *block.Optional) (*Tree, float64) { return z.passes(root, nil, true) })
 	c.Reason = "reducing the relations costs less than joining them, or the join could multiply rows"
-	if trees := z.planApart(r.Block, r.cost); trees != nil {
-		c.Trees, c.Reason = trees, "reducing each set's relation on its own costs less than sharing large steps"
-	} else if len(r.sizes) == 1 && len(r.Block.Optional) == 0 && len(q.Sets) > 1 {
-		rows := r.sizes[0].rows
-		c.Method, c.Trees = plan.Materialized, nil
-		c.Reason = fmt.Sprintf("one join of about %.0f rows costs less than reducing each relation", math.Ceil(rows))
-		if c.Fetched = z.worthFetching(rows); !c.Fetched.Empty() {
-			c.Method = plan.JoinIndex
-		}
+	if len(c.Trees) > 1 || len(q.Sets) == 1 {
+		return c
+	}
+	t := c.Trees[0]
+	if trees, cost := apart(q, estimates, t.Block, c.Cost); trees != nil {
+		c.Trees, c.Cost, c.Reason = trees, cost, "reducing each set's relation on its own costs less than sharing large steps"
+	} else if len(t.Folds) == 1 && len(t.Block.Optional) == 0 {
+		c.Trees, c.Rows, c.Bytes = nil, t.Root.size.rows, t.Root.size.rows*t.Root.size.width
+		c.Reason = fmt.Sprintf("one join of about %.0f rows costs less than reducing each relation", math.Ceil(c.Rows))
 	}
 	return c
 }
 
-func (z *optimizer) semijoin(free bool) (Choice, *reduction) {
-	root, tested := block.Split(z.Query)
-	r := z.planBlock(root, nil, free)
-	c := Choice{Method: plan.Semijoin, Trees: []*Tree{z.tree(r, nil)}, Tested: tested, Heavy: r.cost > heavyCost}
-	if z.estimates != nil {
-		c.Diverse = z.estimates.Diverse
-	}
-	return c, r
+// Descent returns the plan that starts at the relation with the fewest rows, and finds the others' by their keys.
+func Descent(q *query.Query, estimates *plan.Estimates) Choice {
+	c := choose(q, estimates, func(z *optimizer, root *block.Optional) (*Tree, float64) { return z.descent(root, nil) })
+	c.Reason = "finding each relation's rows by the keys of those before it costs less than reading them all"
+	return c
 }
 
-// planApart returns a tree for each set alone, if those cost less than budget in all.
-func (z *optimizer) planApart(root *block.Block, budget float64) (trees []*Tree) {
-	if len(z.Sets) == 1 || budget < largeCost || z.Volatile || z.Unrepeatable(z.From) != "" {
-		return nil
+// Best returns the better of Passes and Descent. Unless the passes promise a large saving that is the
+// descent, which loses little if the estimates are right, and gains much if they are too low.
+func Best(q *query.Query, estimates *plan.Estimates) Choice {
+	passes := Passes(q, estimates)
+	if len(q.Relations) == 1 || passes.Trees == nil && !passes.Heavy() {
+		return passes
 	}
-	for _, set := range z.Sets {
-		alone := &optimizer{z.Query, z.estimates, query.RelSet{}.With(set.Rel)}
-		r := alone.planBlock(&block.Optional{Block: root, Entry: alone.selected}, nil, true)
-		if budget -= r.cost; budget < 0 {
-			return nil
+	if descent := Descent(q, estimates); descent.Cost < passes.Cost+heavyCost {
+		return descent
+	}
+	return passes
+}
+
+// choose plans each branch of q.
+func choose(q *query.Query, estimates *plan.Estimates, tree func(*optimizer, *block.Optional) (*Tree, float64)) (c Choice) {
+	for _, branch := range block.Branches(q) {
+		root, tested := block.Split(branch)
+		t, cost := tree(&optimizer{branch, estimates, q.Selected()}, root)
+		c.Trees, c.Cost, c.Tested = append(c.Trees, t), c.Cost+cost, c.Tested.Union(tested)
+	}
+	if estimates != nil {
+		c.Diverse = estimates.Diverse
+	}
+	return c
+}
+
+// apart returns a tree for each set alone, if those cost less than budget in all.
+func apart(q *query.Query, estimates *plan.Estimates, root *block.Block, budget float64) (trees []*Tree, total float64) {
+	if budget < largeCost || q.Volatile || q.Unrepeatable(q.From) != "" {
+		return nil, 0
+	}
+	for _, set := range q.Sets {
+		z := &optimizer{q, estimates, query.RelSet{}.With(set.Rel)}
+		t, cost := z.passes(&block.Optional{Block: root, Entry: z.selected}, nil, true)
+		if total += cost; total > budget {
+			return nil, 0
 		}
-		trees = append(trees, alone.tree(r, nil))
+		trees = append(trees, t)
 	}
-	return trees
+	return trees, total
 }

@@ -1,10 +1,9 @@
 package optimize
 
 import (
-	"slices"
-
 	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
+	"github.com/resultdb-go/resultdb/semijoin"
 )
 
 // A Tree is the semi-join plan for a block.
@@ -15,9 +14,8 @@ type Tree struct {
 	// Folds are in the order of FROM.
 	Folds []*Fold
 	Root  *Fold
-	// Descent, Up and Down list the folds in the order of each pass. Descent is
-	// usually empty, Up lacks the root, and Down the folds that no set needs.
-	Descent, Up, Down []*Fold
+	// Down lists the folds whose final rows are needed, parents first.
+	Down []*Fold
 }
 
 // A Fold is a node of a Tree.
@@ -25,14 +23,18 @@ type Fold struct {
 	Join *query.Join
 	// Parent is nil at the root. There, the anchors of an optional block take its place.
 	Parent *Fold
+	// Children are in the order in which they reduce the fold.
+	Children []*Fold
 	// On is what a row and its partner in the parent must satisfy.
 	On []*query.Cond
-	// In the descent and on the way down the parent reduces the fold. On the way up the fold reduces the parent.
+	// In a descent and on the way down the parent reduces the fold. On the way up the fold reduces the parent.
 	Descent, Up, Down Form
 	// These tell what becomes of the fold's rows at first, once its children have reduced it, and in the end.
 	Initial, Reduced, Final Storage
 	// Below has the trees of the optional blocks that the fold's final rows anchor.
 	Below []*Tree
+
+	size flow // before any reduction
 }
 
 // A Form is a way to spell a semi-join, and so to have the server compute it.
@@ -44,7 +46,9 @@ const (
 	Exists              // as the server sees fit
 	Probe               // look up a first partner for each row
 	Hash                // put all partners in one hash table
+	Scan                // the same, but read no row if there are no partners
 	Keys                // search an index for an array of the partners' keys
+	Lookup              // find the rows for each key of the partners in turn
 	Lateral             // compute the rows for each partner
 )
 
@@ -58,22 +62,56 @@ const (
 	Stored                 // as a step that the server computes once
 )
 
-// Children returns the folds whose parent is f.
-func (t *Tree) Children(f *Fold) (children []*Fold) {
-	for _, child := range slices.Backward(t.Up) {
-		if child.Parent == f {
-			children = append(children, child)
-		}
+func storage(shared bool) Storage {
+	if shared {
+		return Stored
 	}
-	return children
+	return Named
 }
 
-// Walk calls visit for each fold, children first.
-func (t *Tree) Walk(visit func(*Fold)) { t.walk(t.Root, visit) }
-
-func (t *Tree) walk(f *Fold, visit func(*Fold)) {
-	for _, child := range t.Children(f) {
-		t.walk(child, visit)
+// newTree returns a tree of some shape, with no forms yet.
+func (m *model) newTree(shape *semijoin.Tree) *Tree {
+	t := &Tree{Optional: m.block, Selected: m.selected}
+	for fold, nodes := range shape.Folds {
+		f := &Fold{Join: m.g.Join(nodes), size: m.fold(nodes)}
+		if t.Folds = append(t.Folds, f); m.Unrepeatable(f.Join) != "" && (fold != shape.Root || !t.Lateral) {
+			f.Initial = Stored
+		}
 	}
-	visit(f)
+	t.Root = t.Folds[shape.Root]
+	t.Root.On, t.Down = t.On, []*Fold{t.Root}
+	for _, e := range shape.Edges {
+		t.Folds[e.Child].Parent, t.Folds[e.Child].On = t.Folds[e.Parent], m.g.On(shape, e)
+	}
+	up, down := m.passes(shape)
+	for _, e := range up {
+		t.Folds[e.Parent].Children = append(t.Folds[e.Parent].Children, t.Folds[e.Child])
+	}
+	for _, e := range down {
+		t.Down = append(t.Down, t.Folds[e.Child])
+	}
+	return t
+}
+
+// anchored returns the optional blocks that have a set, and hang on f.
+func (t *Tree) anchored(f *Fold) (blocks []*block.Optional) {
+	for _, o := range t.Block.Optional {
+		if o.All().Overlaps(t.Selected) && o.Anchors.Overlaps(f.Join.Rels) {
+			blocks = append(blocks, o)
+		}
+	}
+	return blocks
+}
+
+// readers counts the reductions by a fold's final rows, and tells whether one has several conditions.
+func (t *Tree) readers(f *Fold) (n int, composite bool) {
+	for _, child := range t.Down {
+		if child.Parent == f && child.Down != Skip {
+			n, composite = n+1, composite || len(child.On) > 1
+		}
+	}
+	for _, o := range t.anchored(f) {
+		n, composite = n+1, composite || len(o.On) > 1
+	}
+	return n, composite
 }

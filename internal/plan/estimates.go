@@ -3,6 +3,7 @@ package plan
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -15,6 +16,8 @@ type Estimates struct {
 	Relations map[int]Estimate
 	// Values has the number of distinct values in each column that is equated with another.
 	Values map[query.Attr]float64
+	// Lookups has the costs of finding rows by the columns that join them, where an index on one column does not tell.
+	Lookups []Lookup
 	// Diverse has the relations in which most rows differ in their items, though those are no key.
 	Diverse query.RelSet
 }
@@ -27,6 +30,23 @@ type Estimate struct {
 	Cost float64
 	// Width is the size in bytes of a row's items.
 	Width float64
+}
+
+// A Lookup is the cost, in the server's units, of finding a relation's rows for one value in each of some columns.
+type Lookup struct {
+	Columns []query.Attr
+	Cost    float64
+}
+
+// Lookup returns the least known cost of a lookup by some columns, or infinity.
+func (e *Estimates) Lookup(columns []query.Attr) float64 {
+	cost := math.Inf(1)
+	for i := 0; e != nil && i < len(e.Lookups); i++ {
+		if !slices.ContainsFunc(e.Lookups[i].Columns, func(a query.Attr) bool { return !slices.Contains(columns, a) }) {
+			cost = min(cost, e.Lookups[i].Cost)
+		}
+	}
+	return cost
 }
 
 // Relation returns the estimate for a relation.
@@ -111,6 +131,7 @@ func (s *Survey) askRelation(rel int, conds []*query.Cond) {
 	s.ask("SELECT "+strings.Join(columns, ", ")+from, func(e *Estimates, n node) {
 		e.Relations[rel] = Estimate{Rows: n.Rows, Total: n.Rows, Cost: n.Cost, Width: n.Width}
 	})
+	s.askLookups(rel, conds)
 	if filters != nil {
 		s.ask("SELECT"+from+" WHERE "+strings.Join(filters, " AND "), func(e *Estimates, n node) {
 			all := e.Relations[rel]
@@ -125,6 +146,33 @@ func (s *Survey) askRelation(rel int, conds []*query.Cond) {
 		if !slices.ContainsFunc(q.Relations[rel].Unique, func(key []string) bool { return slices.Equal(key, []string{a.Name}) }) {
 			s.ask("SELECT DISTINCT "+q.InPlace(a)+from, func(e *Estimates, n node) { e.Values[a] = n.Rows })
 		}
+	}
+}
+
+// askLookups asks what it costs to find a relation's rows for one row of each neighbour.
+func (s *Survey) askLookups(rel int, conds []*query.Cond) {
+	q, source := s.q, s.q.Relations[rel].Source.Text
+	byNeighbour := make([][]query.Attr, len(q.Relations))
+	for _, cond := range conds {
+		if cond.Transitive && cond.Rels.Has(rel) && cond.Rels.Len() == 2 {
+			own, partner := cond.Sides(query.RelSet{}.With(rel))
+			byNeighbour[partner.Rel] = append(byNeighbour[partner.Rel], own)
+		}
+	}
+	for i, columns := range byNeighbour {
+		asked := slices.ContainsFunc(byNeighbour[:i], func(other []query.Attr) bool { return slices.Equal(other, columns) })
+		if len(columns) == 0 || len(columns) == 1 && q.Relations[rel].Plain() || asked {
+			continue
+		}
+		var unknown []string // the server plans for any value that a subquery may give
+		for _, a := range columns {
+			unknown = append(unknown, q.InPlace(a)+" = (SELECT "+q.InPlace(a)+" FROM "+source+" WHERE false)")
+		}
+		s.ask("SELECT FROM "+source+" WHERE "+strings.Join(unknown, " AND "), func(e *Estimates, n node) {
+			if 2*n.Cost < e.Relations[rel].Cost { // or it reads them all
+				e.Lookups = append(e.Lookups, Lookup{columns, n.Cost})
+			}
+		})
 	}
 }
 

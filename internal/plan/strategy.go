@@ -21,6 +21,12 @@ const (
 	Semijoin     Strategy = "semijoin"
 )
 
+// The two kinds of semi-join plan that Auto chooses from. They cannot be asked for by name.
+const (
+	Passes  Strategy = "two passes"
+	Descent Strategy = "descent"
+)
+
 // Strategies returns the names of all strategies.
 func Strategies() []string {
 	return []string{string(Auto), string(Distinct), string(Materialized), string(Subquery), string(JoinIndex), string(Semijoin)}
@@ -35,4 +41,6 @@ func ParseStrategy(name string) (Strategy, error) {
 }
 
 // UsesEstimates reports whether the strategy has choices to make.
-func (s Strategy) UsesEstimates() bool { return s == Auto || s == Semijoin }
+func (s Strategy) UsesEstimates() bool {
+	return s == Auto || s == Semijoin || s == Passes || s == Descent
+}

@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -104,3 +105,25 @@ func (q *Query) Unrepeatable(j *Join) string {
 	}
 	return ""
 }
+
+// Replacing returns a copy of j with other conditions in place of one, and without the outer joins that those make idle.
+func (j *Join) Replacing(old *Cond, others []*Cond) *Join {
+	var replace func(*Join) *Join
+	replace = func(j *Join) *Join {
+		if j == nil {
+			return nil
+		}
+		c := *j
+		c.Left, c.Right = replace(j.Left), replace(j.Right)
+		if i := slices.Index(j.On, old); i >= 0 {
+			c.On = slices.Concat(j.On[:i], others, j.On[i+1:])
+		}
+		return &c
+	}
+	j = replace(j)
+	j.simplify(RelSet{})
+	return j
+}
+
+// Plain reports whether r is a table that has each index once, and no row-level policy that could lead the server to another.
+func (r *Relation) Plain() bool { return r.Table && !r.Partitioned && !r.Secured }

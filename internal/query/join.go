@@ -67,6 +67,8 @@ type Cond struct {
 	Unrepeatable bool
 	// Subquery is set if the condition has one.
 	Subquery bool
+	// Arms, if the condition is an OR, has for each of its arms the conditions that AND joins there.
+	Arms [][]*Cond
 	// Equal is set if the condition is just column = column.
 	Equal *[2]Attr
 	// Transitive is set if those two columns are of one family of types.

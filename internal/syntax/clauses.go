@@ -164,3 +164,21 @@ func (s *Source) Conjuncts(in Span) []Span {
 	}
 	return parts
 }
+
+// Disjuncts cuts a condition at its ORs. Their number tells whether these are the arms that the parser has found.
+func (s *Source) Disjuncts(in Span) (parts []Span) {
+	for s.Bracketed(in) {
+		in = Span{in.Start + 1, in.End - 1}
+	}
+	for i, cases := in.Start, 0; i < in.End; i = s.Next(i) {
+		switch {
+		case s.Is(i, "case"):
+			cases++
+		case s.Is(i, "end"):
+			cases--
+		case s.Is(i, "or") && cases == 0:
+			parts, in.Start = append(parts, Span{in.Start, i}), i+1
+		}
+	}
+	return append(parts, in)
+}

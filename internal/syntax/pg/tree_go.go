@@ -72,6 +72,7 @@ const (
 	A_Expr_Kind_AEXPR_OP_ANY             = tree.A_Expr_Kind_AEXPR_OP_ANY
 	BoolExprType_AND_EXPR                = tree.BoolExprType_AND_EXPR
 	BoolExprType_NOT_EXPR                = tree.BoolExprType_NOT_EXPR
+	BoolExprType_OR_EXPR                 = tree.BoolExprType_OR_EXPR
 	BoolTestType_IS_FALSE                = tree.BoolTestType_IS_FALSE
 	BoolTestType_IS_TRUE                 = tree.BoolTestType_IS_TRUE
 	CTEMaterialize_CTEMaterializeDefault = tree.CTEMaterialize_CTEMaterializeDefault

@@ -85,20 +85,21 @@ func TestEveryStrategyGivesTheDefinition(t *testing.T) {
 	})
 
 	b.tally.require(t, map[string]float64{
-		notEmpty:                                0.6,
-		"auto reduces":                          0.5,
-		"distinct does not hand over":           0.5,
-		"subquery does not hand over":           0.7,
-		"joinindex does not hand over":          0.7,
-		"semijoin does not hand over":           0.7,
-		"post-join of equalities succeeds":      0.5,
-		"nesting of equalities succeeds":        0.5,
-		"estimates make auto fold without need": 0.01,
-		"estimates make auto plan sets apart":   0.01,
-		"estimates make auto descend":           0.01,
-		"estimates make auto use key arrays":    0.01,
-		"estimates make auto fetch by key":      0.001,
-		"estimates make auto repeat":            0.001,
+		notEmpty:                                          0.6,
+		"auto reduces":                                    0.5,
+		"distinct does not hand over":                     0.5,
+		"subquery does not hand over":                     0.7,
+		"joinindex does not hand over":                    0.7,
+		"semijoin does not hand over":                     0.7,
+		"post-join of equalities succeeds":                0.5,
+		"nesting of equalities succeeds":                  0.5,
+		"estimates make auto fold without need":           0.01,
+		"estimates make auto plan sets apart":             0.01,
+		"estimates make auto descend by an array of keys": 0.05,
+		"estimates make auto descend by a lookup":         0.05,
+		"estimates make auto descend by a scan":           0.05,
+		"an OR is split":                                  0.005,
+		"estimates make auto repeat":                      0.001,
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/testing/querytest"
@@ -16,7 +17,7 @@ import (
 // checkUnderAnyEstimates runs the plans that auto makes for tables of other sizes,
 // since it keeps its boldest for large ones. Estimates must change only the cost.
 func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition) {
-	if s.limit > 0 || len(s.relations) < 3 || s.preserving { // PRESERVING changes only the items
+	if s.limit > 0 || len(s.relations) < 2 || s.preserving { // PRESERVING changes only the items
 		return
 	}
 	q, err := querytest.Bind(b.plain, s.sql())
@@ -34,10 +35,18 @@ func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "estimates"), 0))
 	for range 12 {
 		estimates := randomEstimates(random, q)
-		p := rewrite.Plan(q, plan.Auto, estimates)
-		kinds[kindOf(p, rewrite.Plan(q, plan.Semijoin, estimates))] = p
+		passes, descent := rewrite.Plan(q, plan.Passes, estimates), rewrite.Plan(q, plan.Descent, estimates)
+		kinds[kindOf(passes, rewrite.Plan(q, plan.Semijoin, estimates))] = passes
+		for _, form := range []string{"by an array of keys", "by a lookup", "by a scan"} {
+			if strings.Contains(strings.Join(descent.Outline, "\n"), form) {
+				kinds["descend "+form] = descent
+			}
+		}
 	}
-	for _, kind := range []string{"fetch by key", "plan sets apart", "repeat", "fold without need", "descend", "use key arrays"} {
+	b.tally.count("an OR is split", len(block.Branches(q)) > 1)
+	for _, kind := range []string{
+		"join once", "reduce", "plan sets apart", "repeat", "fold without need", "descend by an array of keys", "descend by a lookup", "descend by a scan",
+	} {
 		p := kinds[kind]
 		if b.tally.count("estimates make auto "+kind, p != nil); p == nil {
 			continue
@@ -55,16 +64,10 @@ func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition
 // kindOf tells which liberty auto took, beside the plain semi-join plan.
 func kindOf(auto, plain *plan.Plan) string {
 	const repeated = "_up AS NOT MATERIALIZED"
-	switch outline := strings.Join(auto.Outline, "\n"); {
-	case auto.Strategy == plan.JoinIndex:
-		return "fetch by key"
+	switch {
 	case auto.Strategy == plan.Materialized:
 		return "join once"
-	case strings.Contains(outline, "descending"):
-		return "descend"
-	case strings.Contains(outline, "array of keys"):
-		return "use key arrays"
-	case strings.Contains(auto.Reason, "on its own"):
+	case len(auto.Outline) > len(plain.Outline):
 		return "plan sets apart"
 	case len(auto.Outline) < len(plain.Outline):
 		return "fold without need"
@@ -85,6 +88,7 @@ func randomEstimates(random *rand.Rand, q *query.Query) *plan.Estimates {
 		}
 		for _, name := range columnNames {
 			e.Values[query.Attr{Rel: rel, Name: name}] = share(total)
+			e.Lookups = append(e.Lookups, plan.Lookup{Columns: []query.Attr{{Rel: rel, Name: name}}, Cost: share(total)})
 		}
 	}
 	return e

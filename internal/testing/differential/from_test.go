@@ -34,6 +34,7 @@ func (c column) String() string { return fmt.Sprintf("r%d.%s", c.rel, c.name) }
 
 // A builder draws a statement.
 type builder struct {
+	searches bool // whether WHERE gets an OR across relations
 	dice
 	*statement
 	edges [][2]int // between relations, the lower first; each is taken once
@@ -108,6 +109,10 @@ func (b *builder) drawFrom(n int) {
 	}
 	for range pick(b.dice, 0, 0, 0, 1, 1, 2) {
 		b.where = append(b.where, b.filter(b.below(n)))
+	}
+	if n > 2 && b.searches { // a search across relations
+		arms := []any{b.filter(b.below(n)), b.filter(b.below(n)), b.filter(b.below(n))}
+		b.where = append(b.where, fmt.Sprintf(pick(b.dice, "(%s OR %s OR %s)", "(%s AND %s OR %s)", "(%s OR (%s OR %s))"), arms...))
 	}
 	if b.from = "FROM " + strings.Join(items, ",\n  "); b.where != nil {
 		b.from += "\nWHERE " + strings.Join(b.where, " AND ")

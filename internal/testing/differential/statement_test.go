@@ -61,6 +61,7 @@ var statements = rapid.Custom(func(t *rapid.T) *statement {
 	if b.percent(25) { // where the rewrite has most to take apart
 		b.kinds, b.laterals, b.filters = pick(b.dice, joinMixes[2:]...), 70, 40
 	}
+	b.searches = !b.preserving && b.percent(20)
 	b.drawFrom(pick(b.dice, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8))
 	b.drawList()
 	b.drawOrder()
