@@ -5,95 +5,94 @@ import (
 	"database/sql/driver"
 	"strings"
 
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/dispatch"
+	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/planner"
 	"github.com/resultdb-go/resultdb/internal/result"
 )
 
-// A conn passes all but RESULTDB statements to pq, and returns pq's statements
-// and rows as they are. Like pq's, it is for one goroutine at a time.
+// A conn hands RESULTDB statements to dispatch, and passes all others to the
+// base driver untouched. It is for one goroutine at a time.
 type conn struct {
-	pq dispatch.Base
 	settings
-	cache    *planner.Cache
+	base     *backend.Conn
 	dispatch *dispatch.Conn
+	cache    *planner.Cache
 }
 
 var _ interface {
-	dispatch.Base
+	backend.Driver
 	driver.NamedValueChecker
 	driver.Pinger
 	driver.SessionResetter
 	driver.Validator
 } = (*conn)(nil)
 
-func newConn(inner dispatch.Base, s settings, cache *planner.Cache) *conn {
-	options := dispatch.Options{Prepare: s.prepare}
+func newConn(base *backend.Conn, s settings, cache *planner.Cache) *conn {
+	options := dispatch.Options{Prepare: s.prepare == "on" || s.prepare == "" && !base.AvoidsPreparing()}
 	if s.observer != nil {
 		options.Observe = func(ctx context.Context, o dispatch.Outcome) { s.observer(ctx, newReport(o)) }
 	}
-	return &conn{pq: inner, settings: s, cache: cache, dispatch: dispatch.NewConn(inner, options)}
+	return &conn{s, base, dispatch.NewConn(base, options), cache}
 }
 
-// Unwrap returns pq's connection, for use inside [database/sql.Conn.Raw].
+// Unwrap returns the base driver's connection, for use inside [database/sql.Conn.Raw].
 func (c *conn) Unwrap() driver.Conn {
-	c.dispatch.Unwatch()
-	return c.pq
+	c.dispatch.Bypass()
+	return c.base.Driver
+}
+
+// statement returns the RESULTDB statement for a text, or nil if the text is ordinary SQL that may be sent now.
+func (c *conn) statement(query string, class lex.Class) (*stmt, error) {
+	if !class.ResultDB {
+		return nil, c.dispatch.Admit(class)
+	}
+	s, err := c.cache.Statement(query, class, nil)
+	return &stmt{c, s}, err
 }
 
 func (c *conn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
 	if requestIn(args) != nil {
 		return nestedStmt{c, query}.QueryContext(ctx, args)
 	}
-	class, err := c.dispatch.Classify(query)
-	if err != nil {
+	s, err := c.statement(query, lex.Classify(query))
+	switch {
+	case err != nil:
 		return nil, err
+	case s != nil:
+		return s.QueryContext(ctx, args)
 	}
-	if !class.ResultDB {
-		return c.pq.QueryContext(ctx, query, args)
-	}
-	s, err := c.cache.Statement(query, class, nil)
-	if err != nil {
-		return nil, err
-	}
-	return stmt{c, s}.QueryContext(ctx, args)
+	return c.ordinaryRows(c.base.QueryContext(ctx, query, args))
 }
 
 func (c *conn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
-	class, err := c.dispatch.Classify(query)
-	if err != nil {
+	s, err := c.statement(query, lex.Classify(query))
+	switch {
+	case err != nil:
 		return nil, err
+	case s != nil:
+		return s.ExecContext(ctx, args)
 	}
-	if !class.ResultDB {
-		return c.pq.ExecContext(ctx, query, args)
-	}
-	s, err := c.cache.Statement(query, class, nil)
-	if err != nil {
-		return nil, err
-	}
-	return stmt{c, s}.ExecContext(ctx, args)
+	return c.base.ExecContext(ctx, query, args)
 }
 
 func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
 	if strings.HasPrefix(query, result.Marker) {
 		return nestedStmt{c, query}, nil
 	}
-	class, err := c.dispatch.Classify(query)
-	if err != nil {
+	class := lex.Classify(query)
+	s, err := c.statement(query, class)
+	switch {
+	case err != nil:
+		return nil, err
+	case s == nil:
+		return c.prepareOrdinary(ctx, query, class)
+	}
+	if err := c.dispatch.Prepare(ctx, s.statement); err != nil {
 		return nil, err
 	}
-	if !class.ResultDB {
-		c.dispatch.Prepared(class)
-		return c.pq.PrepareContext(ctx, query)
-	}
-	s, err := c.cache.Statement(query, class, nil)
-	if err != nil {
-		return nil, err
-	}
-	if err := c.dispatch.Analyse(ctx, s); err != nil {
-		return nil, err
-	}
-	return stmt{c, s}, nil
+	return s, nil
 }
 
 func (c *conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
@@ -105,17 +104,17 @@ func (c *conn) CheckNamedValue(value *driver.NamedValue) error {
 		request.Received = true
 		return nil
 	}
-	if checker, ok := c.pq.(driver.NamedValueChecker); ok {
+	if checker, ok := c.base.Driver.(driver.NamedValueChecker); ok {
 		return checker.CheckNamedValue(value)
 	}
 	return driver.ErrSkip
 }
 
 func (c *conn) Ping(ctx context.Context) error {
-	if err := c.dispatch.Busy(); err != nil {
+	if err := c.dispatch.Admit(lex.Class{}); err != nil {
 		return err
 	}
-	if pinger, ok := c.pq.(driver.Pinger); ok {
+	if pinger, ok := c.base.Driver.(driver.Pinger); ok {
 		return pinger.Ping(ctx)
 	}
 	return nil
@@ -125,14 +124,14 @@ func (c *conn) ResetSession(ctx context.Context) error {
 	if c.dispatch.Broken() {
 		return driver.ErrBadConn
 	}
-	if resetter, ok := c.pq.(driver.SessionResetter); ok {
+	if resetter, ok := c.base.Driver.(driver.SessionResetter); ok {
 		return resetter.ResetSession(ctx)
 	}
 	return nil
 }
 
 func (c *conn) IsValid() bool {
-	validator, ok := c.pq.(driver.Validator)
+	validator, ok := c.base.Driver.(driver.Validator)
 	return !c.dispatch.Broken() && (!ok || validator.IsValid())
 }
 

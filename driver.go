@@ -5,12 +5,11 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"errors"
-	"fmt"
 	"io"
 
 	"github.com/lib/pq"
 
-	"github.com/resultdb-go/resultdb/internal/dispatch"
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
@@ -41,14 +40,17 @@ func (Driver) OpenConnector(dsn string) (driver.Connector, error) {
 }
 
 // NewConnector returns a connector for [sql.OpenDB] that adds SELECT RESULTDB to
-// the connections of base: a [pq.Connector], or a wrapper around one such as
-// [pq.ConnectorWithNoticeHandler] returns.
+// the connections of base: a [pq.Connector], a wrapper around one such as
+// [pq.ConnectorWithNoticeHandler] returns, or what pgx's stdlib.GetConnector or
+// stdlib.GetPoolConnector returns. On any other, each connection fails.
 //
 // The options take the place of the DSN's resultdb.* keys, which base would pass on to the server.
 func NewConnector(base driver.Connector, opts ...Option) driver.Connector {
 	c := &connector{base: base, cache: planner.NewCache(), options: opts}
 	if base == nil {
-		c.options = []Option{{func(*settings) error { return errors.New("resultdb: NewConnector needs a pq connector, not nil") }}}
+		c.options = []Option{{func(*settings) error {
+			return errors.New("resultdb: NewConnector needs a connector of pq or pgx, not nil")
+		}}}
 	}
 	return c
 }
@@ -64,7 +66,7 @@ type connector struct {
 func (c *connector) Driver() driver.Driver { return Driver{} }
 
 func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
-	s := settings{strategy: plan.Auto, prepare: true}
+	s := settings{strategy: plan.Auto}
 	for _, option := range c.options {
 		if option.apply == nil {
 			continue
@@ -88,12 +90,9 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	inner, ok := opened.(dispatch.Base)
-	if !ok {
-		return nil, errors.Join(fmt.Errorf("resultdb: a %T lacks the context methods of pq's connection: give NewConnector a pq connector", opened), opened.Close())
-	}
-	if c.base != nil && usesBinaryParameters(inner) {
-		s.prepare = false
+	inner, err := backend.New(ctx, opened)
+	if err != nil {
+		return nil, errors.Join(err, opened.Close())
 	}
 	return newConn(inner, s, c.cache), nil
 }

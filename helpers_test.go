@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	_ "embed"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -203,4 +204,54 @@ func serverError(t testing.TB, err error, code string) *pq.Error {
 		t.Fatalf("got error %#v, want a *pq.Error with code %s", err, code)
 	}
 	return server
+}
+
+// code returns the SQLSTATE of a server's error, or the text of another.
+func code(err error) string {
+	var server interface{ SQLState() string }
+	if errors.As(err, &server) {
+		return server.SQLState()
+	}
+	return fmt.Sprint(err)
+}
+
+// A way is one of the three situations in which the driver checks a plan differently.
+type way struct {
+	name string
+	// before is what a transaction runs before the call.
+	before []string
+	inTx   bool
+}
+
+var ways = []way{{name: "alone"}, {name: "first in a transaction", inTx: true}, {name: "later in a transaction", before: []string{"SELECT 1"}, inTx: true}}
+
+// run returns the formatted result, or the error's code.
+func (w way) run(t *testing.T, db *sql.DB, query string, args ...any) string {
+	t.Helper()
+	var q querier = db
+	if w.inTx {
+		tx, err := db.Begin()
+		check(t, err)
+		defer tx.Rollback()
+		q = tx
+	}
+	for _, statement := range w.before {
+		exec(t, q, statement)
+	}
+	sets, err := read(q.QueryContext(ctx, query, args...))
+	if err != nil {
+		return code(err)
+	}
+	exec(t, q, "SELECT 1") // the transaction goes on
+	return format(sets, false)
+}
+
+// expect repeats a call until it takes the shortest way.
+func (w way) expect(t *testing.T, db *sql.DB, query, want string, args ...any) {
+	t.Helper()
+	for call := range 4 {
+		if got := w.run(t, db, query, args...); got != want {
+			t.Fatalf("%s\ncall %d got:\n%s\nwant:\n%s", query, call+1, got, want)
+		}
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/resultdb-go/resultdb/internal/dispatch"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/result"
 )
@@ -49,7 +50,7 @@ func (s nestedStmt) QueryContext(ctx context.Context, args []driver.NamedValue) 
 	if err != nil {
 		return nil, err
 	}
-	return s.conn.dispatch.Query(ctx, statement, s.conn.strategyFor(ctx), args, request)
+	return s.conn.dispatch.Query(ctx, dispatch.Request{Statement: statement, Strategy: s.conn.strategyFor(ctx), Args: args, Nesting: request})
 }
 
 func (nestedStmt) NumInput() int { return -1 }

@@ -2,8 +2,6 @@ package resultdb
 
 import (
 	"context"
-	"database/sql/driver"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -16,7 +14,7 @@ import (
 // settings are what a DSN or a connector's options decide.
 type settings struct {
 	strategy plan.Strategy
-	prepare  bool
+	prepare  string // "on", "off", or "" to go by the base driver
 	observer func(context.Context, Report)
 }
 
@@ -34,10 +32,11 @@ func DefaultStrategy(strategy string) Option {
 
 // NoPrepare keeps the driver from leaving prepared statements on the server, as
 // resultdb.prepare=off does. Use it behind a pooler that hands each transaction
-// to another server connection. pq's binary_parameters=yes implies it.
+// to another server connection. pq's binary_parameters=yes implies it,
+// and so does any query mode of pgx's but its default.
 func NoPrepare() Option {
 	return Option{func(s *settings) error {
-		s.prepare = false
+		s.prepare = "off"
 		return nil
 	}}
 }
@@ -77,7 +76,6 @@ func parseDSN(text string, s *settings) (pq.Config, error) {
 	if err != nil {
 		return config, err
 	}
-	s.prepare = !config.BinaryParameters
 	for key, value := range config.Runtime {
 		name, ours := strings.CutPrefix(strings.ToLower(key), "resultdb.")
 		switch {
@@ -90,7 +88,7 @@ func parseDSN(text string, s *settings) (pq.Config, error) {
 		case value != "on" && value != "off":
 			err = fmt.Errorf("resultdb: unknown value %q for resultdb.prepare: use on or off", value)
 		default:
-			s.prepare = value == "on"
+			s.prepare = value
 		}
 		if err != nil {
 			return config, err
@@ -99,16 +97,3 @@ func parseDSN(text string, s *settings) (pq.Config, error) {
 	}
 	return config, nil
 }
-
-// usesBinaryParameters reports whether a connection has binary_parameters=yes. A pq
-// connector does not show its settings, but only with that one does pq ask a value for its binary form.
-func usesBinaryParameters(conn driver.Conn) bool {
-	checker, ok := conn.(driver.NamedValueChecker)
-	return ok && errors.Is(checker.CheckNamedValue(&driver.NamedValue{Ordinal: 1, Value: binaryProbe{}}), errAskedForBinary)
-}
-
-type binaryProbe struct{}
-
-var errAskedForBinary = errors.New("asked for the binary form")
-
-func (binaryProbe) BinaryValue() ([]byte, error) { return nil, errAskedForBinary }

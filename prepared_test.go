@@ -4,8 +4,6 @@ import (
 	"database/sql"
 	"fmt"
 	"net"
-	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -83,10 +81,14 @@ func TestRoundTrips(t *testing.T) {
 	fetch(t, unprepared, authorsAndBooks)
 	expectTrips("a repeated statement that is not prepared", 1, unprepared, authorsAndBooks)
 
+	const other = "SELECT RESULTDB a.born, b.price FROM author a JOIN book b ON b.author_id = a.id WHERE a.id = $1 LIMIT 5"
+	expectTrips("a new statement on known tables, beyond pq's two,", 2+2, db, other, 1)
+
 	tx, err := db.Begin()
 	check(t, err)
+	expectTrips("a repeated statement at the start of a transaction", 1, tx, query, 9)
 	warm(t, tx, query, 1)
-	expectTrips("a repeated statement in a transaction", 2, tx, query, 9)
+	expectTrips("a repeated statement later in a transaction", 2, tx, query, 9)
 	check(t, tx.Commit())
 	expectTrips("a repeated statement after a transaction", 1, db, query, 9)
 
@@ -143,78 +145,61 @@ func TestPreparedStatementsMayVanish(t *testing.T) {
 			}
 		}
 		exec(t, db, "COMMIT")
+		for _, query := range []string{authorsAndBooks, authorsAndBooks + " FOR SHARE"} {
+			ways[1].expect(t, db, query, authorsAndBooksResult)
+			exec(t, db, "SELECT forget()")
+			ways[1].expect(t, db, query, authorsAndBooksResult)
+		}
 	})
 }
 
-func TestConcurrentMissesShareOneAnalysis(t *testing.T) {
-	db, log := observed(t, pgtest.DSN(t, shop))
-	db.SetMaxOpenConns(8)
-	var group sync.WaitGroup
-	for range 8 {
-		group.Add(1)
-		go func() {
-			defer group.Done()
-			if sets, err := read(db.Query(authorsAndBooks)); err != nil || format(sets, false) != authorsAndBooksResult {
-				t.Errorf("got %v and error %v", sets, err)
-			}
-		}()
-	}
-	group.Wait()
-	analyses := 0
-	for _, r := range log.reports {
-		if !r.Cached {
-			analyses++
-		}
-	}
-	if analyses != 1 {
-		t.Errorf("%d calls analysed the statement, want 1", analyses)
-	}
-}
+const parentsAndChildren = `CREATE TABLE p (id int PRIMARY KEY, name text) WITH (autovacuum_enabled = off);
+	CREATE TABLE c (id int PRIMARY KEY, p int) WITH (autovacuum_enabled = off); CREATE INDEX ON c (p);
+	INSERT INTO p VALUES (0, ''); INSERT INTO c VALUES (0, 0); ANALYZE p, c`
 
-// sentSQL returns the statement that ran last on db's one connection.
-func sentSQL(t *testing.T, db, admin *sql.DB, query string, args ...any) string {
-	pid := scalar[int](t, db, "SELECT pg_backend_pid()")
+const moreFamilies = "INSERT INTO p SELECT i, '' FROM generate_series(1, 20000) i; INSERT INTO c SELECT i, i / 2 FROM generate_series(1, 40000) i"
+
+const someFamilies = "SELECT RESULTDB p.id, c.id FROM p JOIN c ON c.p = p.id WHERE p.id BETWEEN 0 AND $1"
+
+// preparedAs returns the name of the prepared statement that a call ends up with, or "" if the server plans each call.
+func preparedAs(t *testing.T, db *sql.DB, query string, args ...any) string {
+	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement LIKE '%_guard(ok)%'"
+	warm(t, db, query, args...)
+	exec(t, db, "DROP TABLE IF EXISTS before; CREATE TABLE before AS "+runs)
 	fetch(t, db, query, args...)
-	return scalar[string](t, admin, "SELECT query FROM pg_stat_activity WHERE pid = $1", pid)
+	return scalar[string](t, db, "SELECT COALESCE(max(name), '') FROM ("+runs+" EXCEPT TABLE before) ran")
 }
 
-func TestPlansFollowTheArgumentsAndTheTables(t *testing.T) {
-	dsn := pgtest.DSN(t, `CREATE TABLE p (id int PRIMARY KEY, name text) WITH (autovacuum_enabled = off);
-		CREATE TABLE c (id int PRIMARY KEY, p int) WITH (autovacuum_enabled = off); CREATE INDEX ON c (p);
-		INSERT INTO p VALUES (0, ''); INSERT INTO c VALUES (0, 0); ANALYZE p, c`)
+func TestAPlanForTinyTablesEndsWhenTheyGrow(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, parentsAndChildren))
+	first := preparedAs(t, db, someFamilies, 1)
+	if again := preparedAs(t, db, someFamilies, 1); first == "" || again != first {
+		t.Fatalf("the statement is prepared as %q, and then as %q", first, again)
+	}
+	exec(t, db, moreFamilies)
+	if grown := preparedAs(t, db, someFamilies, 1); grown == "" || grown == first {
+		t.Errorf("the statement is prepared as %q, and was as %q", grown, first)
+	}
+}
+
+func TestPlansFollowTheArguments(t *testing.T) {
+	dsn := pgtest.DSN(t, parentsAndChildren+";"+moreFamilies+"; ANALYZE p, c")
 	db, admin := open(t, "resultdb", dsn), open(t, "postgres", dsn)
-	const query = "SELECT RESULTDB p.id, c.id FROM p JOIN c ON c.p = p.id WHERE p.id BETWEEN 0 AND $1"
-	// Only the guard of a statement that the server is to plan for each call has an OR.
-	replanned := func(arg int) bool {
-		warm(t, db, query, arg)
-		sent := sentSQL(t, db, admin, query, arg)
-		return strings.Contains(scalar[string](t, db, "SELECT statement FROM pg_prepared_statements WHERE starts_with(statement, $1) ORDER BY prepare_time DESC", sent), "IS NOT NULL OR")
+	if preparedAs(t, db, someFamilies, 1) == "" {
+		t.Error("a small statement is planned for each call")
 	}
-	if !replanned(1) {
-		t.Error("a plan for one-page tables is kept, however they grow")
-	}
-	exec(t, admin, "INSERT INTO p SELECT i, '' FROM generate_series(1, 20000) i; INSERT INTO c SELECT i, i / 2 FROM generate_series(1, 40000) i; ANALYZE p, c")
-	if replanned(1) {
-		t.Error("the plan has not followed the tables' growth")
-	}
-	if !replanned(1e6) {
+	if preparedAs(t, db, someFamilies, 1_000_000) != "" {
 		t.Error("the plan has not followed the argument")
-	}
-	warm(t, db, query, 1_000_000) // the server considers a generic plan from the sixth run on
-	if generic := scalar[int](t, db, "SELECT sum(generic_plans) FROM pg_prepared_statements WHERE statement LIKE '%IS NOT NULL OR%'"); generic > 0 {
-		t.Errorf("the plan ran %d times without regard to its argument", generic)
 	}
 
 	db = open(t, "resultdb", dsn)
-	if replanned(1) {
-		t.Error("a small statement is planned for each call")
-	}
+	warm(t, db, someFamilies, 1)
 	exec(t, admin, "BEGIN; LOCK c")
 	exec(t, db, "SET statement_timeout = 1000")
-	_ = serverError(t, failure(db, query, 1), "57014")
+	_ = serverError(t, failure(db, someFamilies, 1), "57014")
 	exec(t, admin, "COMMIT")
 	exec(t, db, "RESET statement_timeout")
-	if !replanned(1) {
+	if preparedAs(t, db, someFamilies, 1) != "" {
 		t.Error("the plan stays after it has timed out")
 	}
 }

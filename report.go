@@ -4,9 +4,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/lib/pq"
-
 	"github.com/resultdb-go/resultdb/internal/dispatch"
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 )
 
 // A Report tells how a RESULTDB statement went. See [Observe].
@@ -40,8 +39,8 @@ func (r Report) LogValue() slog.Value {
 		slog.String("sql", r.SQL), slog.String("strategy", r.Strategy), slog.Bool("cached", r.Cached),
 		slog.Duration("planning", r.Planning), slog.Duration("total", r.Total), {Key: "rows", Value: slog.GroupValue(rows...)},
 	}
-	if server := pq.As(r.Err); server != nil {
-		attrs = append(attrs, slog.String("error", "SQLSTATE "+server.SQLState()))
+	if code := pgerr.Code(r.Err); code != "" {
+		attrs = append(attrs, slog.String("error", "SQLSTATE "+code))
 	} else if r.Err != nil {
 		attrs = append(attrs, slog.String("error", r.Err.Error()))
 	}

@@ -103,24 +103,6 @@ func TestAStatementBetweenTwoSetsIsRefused(t *testing.T) {
 	})
 }
 
-func TestAResultThatPqsOwnStatementCutsShortIsAnError(t *testing.T) {
-	db := open(t, "resultdb", pgtest.DSN(t, shop))
-	tx, err := db.Begin()
-	check(t, err)
-	defer tx.Rollback()
-	stmt, err := tx.Prepare("UPDATE review SET stars = stars")
-	check(t, err)
-	rows, err := tx.Query(threeSets)
-	check(t, err)
-	for rows.Next() {
-	}
-	_, _ = stmt.Exec() // pq may or may not notice
-	rows.NextResultSet()
-	if sets, err := read(rows, nil); err == nil && format(sets, false) != "book(id): 10; 11; 12\nreview(stars): 1; 3; 5" {
-		t.Errorf("no error, and the sets are\n%s", format(sets, false))
-	}
-}
-
 func TestEffectsSurviveAnEarlyClose(t *testing.T) {
 	everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
 		scalar[int](t, db, "WITH gone AS (DELETE FROM review RETURNING *) SELECT RESULTDB b.id, g.stars FROM gone g JOIN book b ON b.id = g.book_id")

@@ -3,7 +3,10 @@ package resultdb
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
+	"io"
 
+	"github.com/resultdb-go/resultdb/internal/dispatch"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
 
@@ -25,12 +28,26 @@ func (s stmt) NumInput() int { return s.statement.Params }
 func (s stmt) Close() error { return nil }
 
 func (s stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return s.conn.dispatch.Query(ctx, s.statement, s.conn.strategyFor(ctx), args, nil)
+	return s.conn.dispatch.Query(ctx, dispatch.Request{Statement: s.statement, Strategy: s.conn.strategyFor(ctx), Args: args})
 }
 
 // ExecContext reads the result to its end. The rows affected are those of all sets.
 func (s stmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
-	return s.conn.dispatch.Exec(ctx, s.statement, s.conn.strategyFor(ctx), args)
+	rows, err := s.QueryContext(ctx, args)
+	if err != nil {
+		return nil, err
+	}
+	sets, ok := rows.(*dispatch.Rows)
+	if !ok {
+		return driver.RowsAffected(0), rows.Close()
+	}
+	for err == nil {
+		err = sets.NextResultSet()
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return driver.RowsAffected(sets.Count()), nil
 }
 
 func (s stmt) Query(args []driver.Value) (driver.Rows, error) {

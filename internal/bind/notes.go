@@ -165,6 +165,7 @@ func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 	default:
 		n.value = b.q.ColumnExpr(query.Attr{Rel: rel, Name: query.WholeRow})
 		n.immovable, n.behaviour = "it calls a function as if it were a column", catalog.Volatile
+		b.q.ColumnCalls = append(b.q.ColumnCalls, t.name)
 	}
 
 	for _, rel := range n.value.Relations().List() {
@@ -195,6 +196,7 @@ func (b *binder) innerReference(ref *pg.ColumnRef, t target) {
 		b.innerRows = append(b.innerRows, t.entry.alias)
 	case !t.entry.incomplete && !slices.Contains(systemColumns, t.name):
 		b.unknownCalls++
+		b.q.ColumnCalls = append(b.q.ColumnCalls, t.name)
 		b.note(ref.GetLocation(), traits{behaviour: catalog.Volatile})
 	}
 }

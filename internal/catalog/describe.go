@@ -3,68 +3,14 @@ package catalog
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
+	"maps"
 	"strings"
 
-	"github.com/lib/pq"
 	"github.com/lib/pq/oid"
 
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lex"
 )
-
-// A FlatError is the server's error for the caller's own text, so a position in it is the caller's.
-type FlatError struct {
-	Err error
-	// Position, unless nil, leads from the text that was checked to the caller's.
-	Position func(int) int
-}
-
-func (e FlatError) Error() string { return e.Err.Error() }
-func (e FlatError) Unwrap() error { return e.Err }
-
-// Check has the server analyse query without running it, and returns a
-// FlatError if it finds a fault. It must run inside a transaction, which
-// keeps a pooler on one server connection and holds the locks on the tables.
-//
-// It returns the type that the server inferred for each parameter, or "" for a
-// type that the role may not name.
-func Check(ctx context.Context, conn Conn, query string, params int) (types []string, err error) {
-	var tag string
-	if params > 0 {
-		tag = fmt.Sprintf("\n-- resultdb %x", rand.Uint64())
-	}
-	stmt, err := conn.PrepareContext(ctx, query+tag)
-	if pq.As(err, "42601") != nil && tag != "" {
-		// The end of the input is elsewhere without the tag. Even a failed transaction checks the syntax.
-		if _, untagged := conn.PrepareContext(ctx, query); pq.As(untagged, "42601") != nil {
-			err = untagged
-		}
-	}
-	if err != nil {
-		return nil, FlatError{Err: err}
-	}
-	defer func() {
-		if closeErr := stmt.Close(); err == nil {
-			err = closeErr
-		}
-	}()
-	if params == 0 {
-		return nil, nil
-	}
-	results, err := Run(ctx, conn, `SELECT (SELECT `+typeName+` FROM pg_catalog.pg_type t WHERE oid = type)
-	FROM pg_catalog.pg_prepared_statements, pg_catalog.unnest(parameter_types) WITH ORDINALITY p(type, n)
-	WHERE statement LIKE '%`+tag[1:]+`' ORDER BY n`)
-	if err != nil {
-		return nil, err
-	}
-	if len(results[0].Rows) != params {
-		return nil, fmt.Errorf("resultdb: the server reports %d of the statement's %d parameters", len(results[0].Rows), params)
-	}
-	for _, row := range results[0].Rows {
-		types = append(types, row[0])
-	}
-	return types, nil
-}
 
 // Naming a type takes a right on its schema that a query may do without.
 const typeName = "CASE WHEN pg_catalog.has_schema_privilege(typnamespace, 'USAGE') THEN pg_catalog.format_type(t.oid, -1) END"
@@ -81,15 +27,15 @@ type Output struct {
 	Type   Type
 	// TypeName is Type as a cast spells it, or "" if the role may not name it.
 	TypeName string
-	// Array is set for an array of any type.
-	Array bool
 	// Sortable is set if DISTINCT and ORDER BY can compare the values. They cannot if the
 	// type has no order, or if the collation is indeterminate, as in a || b of two collations.
 	Sortable bool
+	// Array is set for an array of any type, also under a domain.
+	Array bool
 }
 
 // ColumnNames returns the names of the columns of query, without running it.
-func ColumnNames(ctx context.Context, conn Conn, query string) (names []string, err error) {
+func ColumnNames(ctx context.Context, conn *backend.Conn, query string) (names []string, err error) {
 	results, err := Run(ctx, conn, Empty(query))
 	if err != nil {
 		return nil, err
@@ -101,7 +47,7 @@ func ColumnNames(ctx context.Context, conn Conn, query string) (names []string, 
 }
 
 // Describe returns the width columns of query, without running it.
-func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output, error) {
+func (f *Facts) Describe(ctx context.Context, conn *backend.Conn, query string, width int) ([]Output, error) {
 	names, types, collations := make([]string, width), make([]string, width), make([]string, width)
 	for i := range names {
 		names[i] = fmt.Sprint("c", i)
@@ -122,7 +68,7 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 	}
 	row := results[0].Rows[0]
 	declared, collated := row.oids(0), row[1:]
-	known := typeFacts{}
+	known := maps.Clone(f.types)
 	if err := known.load(ctx, conn, declared); err != nil {
 		return nil, err
 	}
@@ -139,8 +85,8 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 			Header:   results[1].Headers[i],
 			TypeName: known[base].name,
 			Type:     t,
-			Array:    strings.HasSuffix(known[base].name, "[]"),
 			Sortable: known.sortable(id) && collated[i] != "",
+			Array:    known[base].array,
 		}
 	}
 	return outputs, nil
@@ -148,7 +94,7 @@ func Describe(ctx context.Context, conn Conn, query string, width int) ([]Output
 
 // loadCollations returns for the name of each collation a Type with just that.
 // To look a name up would take a right on its schema.
-func loadCollations(ctx context.Context, conn Conn, names []string) (map[string]Type, error) {
+func loadCollations(ctx context.Context, conn *backend.Conn, names []string) (map[string]Type, error) {
 	types := map[string]Type{"": {}, `"default"`: {Collation: 100, Bytewise: true}}
 	var others []string
 	for _, name := range names {
@@ -177,8 +123,8 @@ const typesQuery = `SELECT t.oid, typtype,
 		pg_catalog.array_to_string(ARRAY(SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = typrelid AND attnum > 0 AND NOT attisdropped), ' ') END,
 	typtype IN ('e', 'r', 'm') OR typtype = 'b' AND EXISTS (SELECT FROM pg_catalog.pg_opclass WHERE opcdefault AND opcmethod = 403 AND opcintype = ANY (
 		t.oid || ARRAY(SELECT casttarget FROM pg_catalog.pg_cast WHERE castsource = t.oid AND castmethod = 'b' AND castcontext = 'i'))),
-	` + typeName + `
-FROM pg_catalog.pg_type t WHERE t.oid = ANY (@types)`
+	` + typeName + `, typinput = 'pg_catalog.array_in'::pg_catalog.regproc, typrelid
+FROM pg_catalog.pg_type t WHERE t.oid = ANY (@keys)`
 
 var everyday = map[oid.Oid]string{
 	oid.T_int2: "smallint", oid.T_int4: "integer", oid.T_int8: "bigint", oid.T_numeric: "numeric", oid.T_bool: "boolean",
@@ -191,21 +137,27 @@ var everyday = map[oid.Oid]string{
 type typeFacts map[OID]typeFact
 
 type typeFact struct {
-	name    string
-	kind    string
-	parts   []OID // a domain's base, an array's element, a row's fields
-	ordered bool
+	name     string
+	kind     string
+	parts    []OID // a domain's base, an array's element, a row's fields
+	ordered  bool
+	array    bool
+	relation OID // of a row type
+}
+
+func readType(row Row) typeFact {
+	return typeFact{name: row[4], kind: row[1], parts: row.oids(2), ordered: row.bool(3), array: row.bool(5), relation: row.oid(6)}
 }
 
 // load reads the types and their parts. The everyday ones cost no round trip.
-func (known typeFacts) load(ctx context.Context, conn Conn, types []OID) error {
+func (known typeFacts) load(ctx context.Context, conn *backend.Conn, types []OID) error {
 	var missing []OID
 	for _, id := range types {
 		if _, ok := known[id]; ok {
 			continue
 		}
 		name, ok := everyday[oid.Oid(id)]
-		known[id] = typeFact{name: name, ordered: ok}
+		known[id] = typeFact{name: name, ordered: ok, array: id == OID(oid.T__text)}
 		if !ok {
 			missing = append(missing, id)
 		}
@@ -213,13 +165,13 @@ func (known typeFacts) load(ctx context.Context, conn Conn, types []OID) error {
 	if len(missing) == 0 {
 		return nil
 	}
-	results, err := Run(ctx, conn, strings.ReplaceAll(typesQuery, "@types", oidArray(missing)))
+	results, err := Run(ctx, conn, strings.ReplaceAll(typesQuery, "@keys", array(missing, "oid")))
 	if err != nil {
 		return err
 	}
 	var parts []OID
 	for _, row := range results[0].Rows {
-		known[row.oid(0)] = typeFact{name: row[4], kind: row[1], parts: row.oids(2), ordered: row.bool(3)}
+		known[row.oid(0)] = readType(row)
 		parts = append(parts, row.oids(2)...)
 	}
 	return known.load(ctx, conn, parts)

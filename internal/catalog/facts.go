@@ -1,3 +1,5 @@
+// Package catalog asks the server what the driver must know to plan a
+// statement, and tells later whether that still holds.
 package catalog
 
 import (
@@ -27,6 +29,10 @@ type Names struct {
 	Types     []Name
 	Functions []string
 	Operators []string
+	// Collations are spelled as in the statement.
+	Collations []string
+	// Constants is set if the statement has a string, a cast or a NULL, whose meaning can depend on settings.
+	Constants bool
 }
 
 // Facts is what the catalog says about a statement's Names.
@@ -38,8 +44,19 @@ type Facts struct {
 	CustomEquality bool
 	// BackslashEscapes is set if standard_conforming_strings is off.
 	BackslashEscapes bool
+	// Pages is the size of the tables as of their last ANALYZE. The facts cease to hold when it has about trebled.
+	Pages int
+	// Tiny is set if they had at most a page each. Any plan then looks good to the server.
+	Tiny bool
+
+	// Preparable is set if a prepared statement cannot change its meaning without the Watch noticing.
+	Preparable bool
+	// Separable is set if several statements on one snapshot see the same rows.
+	Separable bool
 	// Watch tells whether the facts still hold.
-	Watch Watch
+	Watch *Watch
+
+	types typeFacts
 }
 
 // Behaviour tells what comes of evaluating something twice on one snapshot.

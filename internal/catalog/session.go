@@ -1,140 +1,153 @@
-// Package catalog asks the server what the driver must know to plan a
-// statement, and tells later whether that still holds.
 package catalog
 
 import (
 	"context"
-	"database/sql/driver"
-	"errors"
 	"fmt"
-	"io"
-	"reflect"
-	"strconv"
+	"math/rand/v2"
 	"strings"
+
+	"github.com/lib/pq"
+
+	"github.com/resultdb-go/resultdb/internal/backend"
+	"github.com/resultdb-go/resultdb/internal/lex"
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 )
 
-// Conn is the part of pq's connection that the package uses.
-type Conn interface {
-	driver.QueryerContext
-	driver.ConnPrepareContext
+// A Session is what a statement's names and parameters mean in one session, at one moment.
+type Session struct {
+	// Params has the type that the server infers for each parameter, or "" if the role may not name it.
+	Params []string
+
+	names         Names
+	key           string
+	tables, types []OID
+
+	backslashEscapes, oneSnapshot, keysMayRepeat bool
 }
 
-// A Header is what pq reports about a column of a result.
-type Header struct {
-	Name             string
-	TypeName         string
-	ScanType         reflect.Type
-	Length           int64
-	HasLength        bool
-	Precision, Scale int64
-	HasPrecision     bool
+// Under REPEATABLE READ a transaction sees a key twice if it inserts one that another has deleted since.
+const keysMayRepeat = oneSnapshot + " AND pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL"
+
+// constantSettings decide what a constant means, or what the planner makes of one when it casts it.
+var constantSettings = []string{
+	"TimeZone", "timezone_abbreviations", "DateStyle", "IntervalStyle", "lc_monetary", "array_nulls", "xmloption",
+	"standard_conforming_strings", "backslash_quote", "transform_null_equals", "extra_float_digits", "bytea_output",
 }
 
-// A Result is a result set, read whole.
-type Result struct {
-	Headers []Header
-	Rows    []Row
-}
-
-// A Row holds values as text. NULL is empty.
-type Row []string
-
-func (r Row) bool(i int) bool { return r[i] == "true" }
-
-func (r Row) int(i int) int {
-	n, _ := strconv.Atoi(r[i]) // NULL counts as 0
-	return n
-}
-
-func (r Row) oid(i int) OID { return parseOID(r[i]) }
-
-func (r Row) oids(i int) []OID {
-	var oids []OID
-	for _, field := range strings.Fields(r[i]) {
-		oids = append(oids, parseOID(field))
+// sessionKey returns an expression that sums up what a session decides: its role, the objects
+// that the names stand for, and the settings. All it calls must be parallel safe, which current_schemas is not.
+func (n Names) sessionKey() string {
+	parts := []string{"current_user", "pg_catalog.current_setting('search_path')", n.tableOIDs()}
+	if len(n.Types) > 0 {
+		parts = append(parts, n.typeOIDs())
 	}
-	return oids
-}
-
-// An OID identifies an object in the server's catalog.
-type OID uint32
-
-func parseOID(text string) OID {
-	n, _ := strconv.ParseUint(text, 10, 32) // NULL counts as 0, which is no object
-	return OID(n)
-}
-
-func oidArray(oids []OID) string {
-	return "'{" + strings.ReplaceAll(strings.Trim(fmt.Sprint(oids), "[]"), " ", ",") + "}'::pg_catalog.oid[]"
-}
-
-// Run sends queries in one round trip, and returns a result for each.
-func Run(ctx context.Context, conn Conn, queries ...string) ([]Result, error) {
-	results, err := Read(conn.QueryContext(ctx, strings.Join(queries, ";\n"), nil))
-	if err == nil && len(results) != len(queries) {
-		err = fmt.Errorf("resultdb: the server answered %d of %d catalog queries", len(results), len(queries))
+	for _, name := range n.Collations {
+		parts = append(parts, "pg_catalog.to_regcollation("+lex.Literal(name)+")::pg_catalog.oid")
 	}
-	return results, err
+	if n.Constants {
+		for _, setting := range constantSettings {
+			parts = append(parts, "pg_catalog.current_setting('"+setting+"')")
+		}
+	}
+	return "pg_catalog.concat_ws(' ', " + strings.Join(parts, ", ") + ")"
 }
 
-// Read reads and closes the rows that a query returned.
-func Read(rows driver.Rows, err error) (results []Result, _ error) {
+// tableOIDs returns an expression for the tables' OIDs. As a constant of type regclass[], it would be looked up only once.
+func (n Names) tableOIDs() string {
+	names := make([]string, len(n.Tables))
+	for i, name := range n.Tables {
+		names[i] = name.SQL()
+	}
+	return array(names, "text") + "::pg_catalog.regclass[]::pg_catalog.oid[]"
+}
+
+// typeOIDs is tableOIDs for types. Unquoted, a name could be a keyword for another type.
+func (n Names) typeOIDs() string {
+	calls := make([]string, len(n.Types))
+	for i, name := range n.Types {
+		quoted := pq.QuoteIdentifier(name.Name)
+		if name.Schema != "" {
+			quoted = pq.QuoteIdentifier(name.Schema) + "." + quoted
+		}
+		calls[i] = "pg_catalog.to_regtype(" + lex.Literal(quoted) + ")"
+	}
+	return "ARRAY[" + strings.Join(calls, ", ") + "]::pg_catalog.oid[]"
+}
+
+// A FlatError is the server's error for the flat query, so a position in it points into that.
+type FlatError struct{ Err error }
+
+func (e FlatError) Error() string { return e.Err.Error() }
+func (e FlatError) Unwrap() error { return e.Err }
+
+// Check has the server analyse the flat query without running it, and returns a
+// FlatError, just as the base driver words it, if it finds a fault. It must run inside a
+// transaction, which keeps a pooler on one server connection and holds the locks on the tables.
+func Check(ctx context.Context, conn *backend.Conn, flat string, params int, names Names) (_ *Session, err error) {
+	tag, tagged := newTag(), flat
+	if params > 0 {
+		tagged += "\n-- " + tag
+	}
+	stmt, err := conn.PrepareContext(ctx, tagged)
+	if pgerr.Code(err) == "42601" && tagged != flat {
+		// The end of the input is elsewhere without the tag. Even a failed transaction checks the syntax.
+		if _, untagged := conn.PrepareContext(ctx, flat); pgerr.Code(untagged) == "42601" {
+			err = untagged
+		}
+	}
+	if err != nil {
+		return nil, FlatError{err}
+	}
+	defer func() {
+		if closeErr := stmt.Close(); err == nil {
+			err = closeErr
+		}
+	}()
+	results, err := Run(ctx, conn, names.questions(tag, params)...)
+	return readSession(names, params, results, err)
+}
+
+// CheckAtOnce is Check in one round trip and with no need for a transaction.
+// Its errors are not fit for the caller, and flat must be a single statement.
+func CheckAtOnce(ctx context.Context, conn *backend.Conn, flat string, params int, names Names) (*Session, error) {
+	tag := newTag()
+	questions := names.questions(tag, params)
+	// A failure after PREPARE would leave the statement behind, so what may fail comes first.
+	script := append(append([]string{questions[0], "PREPARE " + tag + " AS " + flat + "\n"}, questions[1:]...), "DEALLOCATE "+tag)
+	results, err := Run(ctx, conn, script...)
+	return readSession(names, params, results, err)
+}
+
+func newTag() string { return fmt.Sprintf("resultdb_%x", rand.Uint64()) }
+
+// questions returns the queries for readSession, given a tag in the text of the prepared flat query.
+func (n Names) questions(tag string, params int) []string {
+	queries := []string{"SELECT " + n.sessionKey() + ", pg_catalog.array_to_string(" + n.tableOIDs() + ", ' '), pg_catalog.array_to_string(" +
+		n.typeOIDs() + ", ' '), pg_catalog.current_setting('standard_conforming_strings'), " + oneSnapshot + ", " + keysMayRepeat}
+	if params == 0 {
+		return queries
+	}
+	return append(queries, `SELECT (SELECT `+typeName+` FROM pg_catalog.pg_type t WHERE oid = type)
+	FROM pg_catalog.pg_prepared_statements, pg_catalog.unnest(parameter_types) WITH ORDINALITY p(type, n)
+	WHERE pg_catalog.strpos(statement, '`+tag+`') > 0 ORDER BY n`)
+}
+
+func readSession(names Names, params int, results []Result, err error) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	for {
-		result, err := readSet(rows)
-		if err != nil {
-			_ = rows.Close() // the first error is the cause
-			return nil, err
-		}
-		results = append(results, result)
-		if more, ok := rows.(driver.RowsNextResultSet); !ok || !more.HasNextResultSet() || more.NextResultSet() != nil {
-			return results, rows.Close()
+	row := results[0].Rows[0]
+	s := &Session{
+		names: names, key: row[0], tables: row.oids(1), types: row.oids(2),
+		backslashEscapes: row[3] == "off", oneSnapshot: row.bool(4), keysMayRepeat: row.bool(5),
+	}
+	for _, result := range results[1:] {
+		for _, row := range result.Rows {
+			s.Params = append(s.Params, row[0])
 		}
 	}
-}
-
-func readSet(rows driver.Rows) (Result, error) {
-	result := Result{Headers: headers(rows)}
-	values := make([]driver.Value, len(result.Headers))
-	for {
-		if err := rows.Next(values); errors.Is(err, io.EOF) {
-			return result, nil
-		} else if err != nil {
-			return Result{}, err
-		}
-		row := make(Row, len(values))
-		for i, value := range values {
-			switch value := value.(type) {
-			case nil:
-			case []byte:
-				row[i] = string(value)
-			default:
-				row[i] = fmt.Sprint(value)
-			}
-		}
-		result.Rows = append(result.Rows, row)
+	if len(s.Params) != params {
+		return nil, fmt.Errorf("resultdb: the server reports %d of the statement's %d parameters", len(s.Params), params)
 	}
-}
-
-func headers(rows driver.Rows) []Header {
-	headers := make([]Header, len(rows.Columns()))
-	for i, name := range rows.Columns() {
-		h := &headers[i]
-		h.Name = name
-		if rows, ok := rows.(driver.RowsColumnTypeDatabaseTypeName); ok {
-			h.TypeName = rows.ColumnTypeDatabaseTypeName(i)
-		}
-		if rows, ok := rows.(driver.RowsColumnTypeScanType); ok {
-			h.ScanType = rows.ColumnTypeScanType(i)
-		}
-		if rows, ok := rows.(driver.RowsColumnTypeLength); ok {
-			h.Length, h.HasLength = rows.ColumnTypeLength(i)
-		}
-		if rows, ok := rows.(driver.RowsColumnTypePrecisionScale); ok {
-			h.Precision, h.Scale, h.HasPrecision = rows.ColumnTypePrecisionScale(i)
-		}
-	}
-	return headers
+	return s, nil
 }

@@ -1,142 +1,125 @@
-// Package dispatch runs RESULTDB statements on a connection.
+// Package dispatch runs a RESULTDB statement on a connection: it finds a plan that
+// holds, sends it, streams its sets and ends. Start reading at call.open.
+//
+// It owns the statements that stay prepared and the driver's own transactions.
+// For those it must hear of all else that runs on the connection.
 package dispatch
 
 import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"io"
 
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/lru"
-	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
-	"github.com/resultdb-go/resultdb/internal/result"
 )
-
-// Base is what the driver needs of pq's connection.
-type Base interface {
-	driver.Conn
-	driver.ConnBeginTx
-	driver.ConnPrepareContext
-	driver.ExecerContext
-	driver.QueryerContext
-}
 
 // Options are what the user decides.
 type Options struct {
+	// Prepare lets repeated statements stay prepared on the server.
 	Prepare bool
 	Observe func(context.Context, Outcome)
 }
 
-// A Conn is the driver's state on a connection.
+// A Conn is the driver's state on a connection. It is for one goroutine at a time.
 type Conn struct {
-	base Base
-	Options
-	// recent has the analysis that last held for a statement on this connection.
-	recent   *lru.Cache[*planner.Statement, *planner.Analysis]
-	prepared preparedStatements
+	base    *backend.Conn
+	options Options
+	*session
 
-	status transactionStatus
-	// unwatched is set once a transaction can begin or end without passing through here.
-	unwatched bool
-	// reading is set while the sets of a result are open.
-	reading bool
+	status status
+	tx     *tx // the caller's, if BeginTx began it
+	// bypassed is set once statements can run without passing through here.
+	bypassed bool
+
+	// reading is set while the sets of a result are open, and ordinaryRows while other rows are.
+	reading, ordinaryRows bool
+	// unclosed has the ordinary statements whose Close had to wait for the sets.
+	unclosed []driver.Stmt
 	// broken is set once the connection is discarded.
 	broken bool
 }
 
+// A session is what the driver has left on the server, and knows of it.
+type session struct {
+	// recent has the analysis that last held for a statement.
+	recent   *lru.Cache[*planner.Statement, *planner.Analysis]
+	prepared preparedStatements
+}
+
 // NewConn returns the state for a new connection.
-func NewConn(base Base, options Options) *Conn {
-	return &Conn{base: base, Options: options, recent: lru.New[*planner.Statement, *planner.Analysis](maxPrepared), prepared: newPreparedStatements(base)}
+func NewConn(base *backend.Conn, options Options) *Conn {
+	return &Conn{base: base, options: options, session: backend.PerSession(base, func() *session {
+		return &session{lru.New[*planner.Statement, *planner.Analysis](maxPrepared), newPreparedStatements()}
+	})}
 }
 
-// Unwatch notes that statements may run without passing through here.
-func (c *Conn) Unwatch() { c.unwatched = true }
+var (
+	// At the end of a flat query's rows the connection is free, but not at the end of a set.
+	errReadingSets = errors.New("resultdb: the connection is still reading the sets of a result: read the remaining ones or close its rows first")
+	errReadingRows = errors.New("resultdb: the connection is still reading the result of another query: close its rows first")
+)
 
-// Prepared notes that an ordinary statement was prepared.
-func (c *Conn) Prepared(class lex.Class) {
-	c.unwatched = c.unwatched || class.MayTransact
-	c.Prepare = c.Prepare && !class.MayDeallocate // we would not see it run
+// Admit must be called before ordinary SQL of a class is sent. It returns an error if the connection is not free.
+func (c *Conn) Admit(class lex.Class) error {
+	switch {
+	case c.reading:
+		return errReadingSets
+	case class.MayTransact:
+		c.status = unknown
+	case c.status == justBegun:
+		c.status = inTx
+	}
+	c.prepared.mayBeGone = c.prepared.mayBeGone || class.MayDeallocate
+	return nil
 }
 
-// Broken reports whether the connection was discarded.
-func (c *Conn) Broken() bool { return c.broken }
+// SetOrdinaryRows tells whether the rows of an ordinary query are open.
+func (c *Conn) SetOrdinaryRows(open bool) { c.ordinaryRows = open }
 
-// Busy returns an error while the sets of a result are open.
-func (c *Conn) Busy() error {
+// Bypass tells that from now on, SQL may be sent without Admit.
+func (c *Conn) Bypass() { c.bypassed = true }
+
+// CloseStmt closes an ordinary statement, as soon as the connection is free.
+func (c *Conn) CloseStmt(stmt driver.Stmt) error {
 	if c.reading {
-		return errBusy
+		c.unclosed = append(c.unclosed, stmt)
+		return nil
+	}
+	return stmt.Close()
+}
+
+// checkFree returns an error if any rows are open. pq does not check that for a prepared statement.
+func (c *Conn) checkFree() error {
+	switch {
+	case c.reading:
+		return errReadingSets
+	case c.ordinaryRows:
+		return errReadingRows
 	}
 	return nil
 }
 
-// Analyse analyses a statement unless it has been.
-func (c *Conn) Analyse(ctx context.Context, s *planner.Statement) error {
-	return (&call{conn: c, ctx: ctx, statement: s}).prepare()
+// free notes that the sets of a result have ended.
+func (c *Conn) free() {
+	for _, stmt := range c.unclosed {
+		_ = stmt.Close() // its caller has gone, and a broken connection shows by itself
+	}
+	c.reading, c.unclosed = false, nil
 }
 
-// Query runs a statement.
-func (c *Conn) Query(ctx context.Context, s *planner.Statement, strategy plan.Strategy, args []driver.NamedValue, request *result.Request) (driver.Rows, error) {
-	return (&call{conn: c, ctx: ctx, statement: s, strategy: strategy, args: args, request: request}).query()
-}
+// Broken reports whether the connection must leave the pool.
+func (c *Conn) Broken() bool { return c.broken }
 
-// Exec runs a statement, and reads its result to the end.
-func (conn *Conn) Exec(ctx context.Context, s *planner.Statement, strategy plan.Strategy, args []driver.NamedValue) (driver.Result, error) {
-	c := &call{conn: conn, ctx: ctx, statement: s, strategy: strategy, args: args}
-	result, err := c.query()
-	if err != nil {
-		return nil, err
-	}
-	if sets, ok := result.(*rows); ok {
-		for err == nil {
-			err = sets.NextResultSet()
-		}
-	}
-	if closeErr := result.Close(); err == nil || errors.Is(err, io.EOF) {
-		err = closeErr
-	}
-	if err != nil {
-		return nil, err
-	}
-	return driver.RowsAffected(c.returned()), nil
-}
-
-// Classify also notes what an ordinary statement may do to the session.
-func (c *Conn) Classify(query string) (lex.Class, error) {
-	if c.reading {
-		return lex.Class{}, errBusy
-	}
-	class := lex.Classify(query)
-	if class.MayTransact {
-		c.status = unknown
-	}
-	if class.MayDeallocate {
-		c.prepared.doubt()
-	}
-	return class, nil
-}
-
-// BeginTx begins the caller's transaction.
-func (c *Conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
-	if c.reading {
-		return nil, errBusy
-	}
-	c.status = unknown
-	inner, err := c.base.BeginTx(ctx, opts)
-	if err != nil {
-		return nil, err
-	}
-	c.status = inTx
-	return &tx{inner, c}, nil
-}
-
-// discard closes a connection whose state is unknown, and keeps it out of the pool.
+// discard closes a connection whose state is unknown.
 func (c *Conn) discard() {
 	_ = c.Close() // an earlier error is the one to report
 	c.broken = true
 }
 
+// Close closes the base driver's connection.
 func (c *Conn) Close() error {
 	if c.broken {
 		return nil // closed already

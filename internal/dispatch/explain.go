@@ -11,12 +11,16 @@ import (
 
 // explain answers EXPLAIN SELECT RESULTDB, and finishes the call.
 func (c *call) explain() (driver.Rows, error) {
-	p, err := c.analysis.FreshPlan(c.ctx, c.conn.base, c.strategy, c.args)
+	c.repeated = false // so that no prepared statement can be missing
+	if err := c.makeCurrent(); err != nil {
+		return nil, err
+	}
+	p, err := c.analysis.FreshPlan(c.ctx, c.conn.base, c.Strategy, c.Args)
 	if err != nil {
 		return nil, err
 	}
 	c.plan = &planner.Plan{Plan: p}
-	results, err := catalog.Read(c.sendOnce(c.statement.Class.Explain + " " + p.Statement("")))
+	result, err := catalog.Read(c.send(c.Statement.Class.Explain+" "+p.Statement(""), nil))
 	if err != nil {
 		return nil, err
 	}
@@ -24,10 +28,10 @@ func (c *call) explain() (driver.Rows, error) {
 		return nil, err
 	}
 	var output []string
-	for _, row := range results[0].Rows {
+	for _, row := range result.Rows {
 		output = append(output, row[0])
 	}
-	return &explanation{header: results[0].Headers[0], lines: p.Explain(output)}, c.finish(nil)
+	return &explanation{header: result.Headers[0], lines: p.Explain(output)}, c.finish(nil)
 }
 
 // An explanation is the rows of EXPLAIN.
@@ -46,7 +50,7 @@ func (e *explanation) Next(dest []driver.Value) error {
 		return io.EOF
 	}
 	if dest[0] = e.lines[0]; e.header.TypeName != "TEXT" {
-		dest[0] = []byte(e.lines[0]) // as pq returns json and xml
+		dest[0] = []byte(e.lines[0]) // as the base driver returns json and xml
 	}
 	e.lines = e.lines[1:]
 	return nil

@@ -18,15 +18,15 @@ type SetOutcome struct {
 }
 
 func (c *call) report(err error) {
-	if c.conn.Observe == nil {
+	if c.conn.options.Observe == nil {
 		return
 	}
-	r := Outcome{SQL: c.statement.Text, Cached: c.analysis != nil && !c.analysed, Total: time.Since(c.start), Err: err}
+	r := Outcome{SQL: c.Statement.Text, Cached: c.analysis != nil && !c.analysed, Total: time.Since(c.start), Err: err}
 	if r.Planning = r.Total; c.sent != "" {
 		r.Strategy, r.Planning = string(c.plan.Strategy), c.planned.Sub(c.start)
 	}
 	for i := 0; c.plan != nil && i < min(len(c.counts), len(c.plan.Sets)); i++ {
 		r.Sets = append(r.Sets, SetOutcome{c.plan.Sets[i].Name, c.counts[i]})
 	}
-	c.conn.Observe(c.ctx, r)
+	c.conn.options.Observe(c.ctx, r)
 }

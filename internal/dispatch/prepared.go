@@ -4,8 +4,9 @@ import (
 	"context"
 	"database/sql/driver"
 	"fmt"
-	"time"
+	"math/rand/v2"
 
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lru"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
@@ -15,61 +16,70 @@ const maxPrepared = 128
 
 // preparedStatements are the driver's own statements on a server connection.
 type preparedStatements struct {
-	conn       Base
-	statements *lru.Cache[preparedKey, *prepared]
-	doubted    bool
+	statements *lru.Cache[preparedKey, prepared]
+	// mayBeGone is set after the likes of DISCARD ALL.
+	mayBeGone bool
 }
 
-// The same SQL can have other column types under another analysis, and needs another server plan in another epoch.
+// A preparedKey names a statement. The same SQL can mean something else under
+// another analysis, and needs another server plan in another epoch.
 type preparedKey struct {
-	sql      string
+	sql      string // without the guard
+	guarded  bool
 	analysis *planner.Analysis
 	epoch    int
 }
 
-type prepared struct {
+type prepared interface {
+	driver.Stmt
 	driver.StmtQueryContext
-	close func() error
-	// verified, unless zero, is when a transaction began that found the analysis
-	// current while this statement existed.
-	verified time.Time
 }
 
-func newPreparedStatements(conn Base) preparedStatements {
-	return preparedStatements{conn: conn, statements: lru.New[preparedKey, *prepared](maxPrepared)}
+func newPreparedStatements() preparedStatements {
+	return preparedStatements{statements: lru.New[preparedKey, prepared](maxPrepared)}
 }
 
-// doubt notes that the server may have dropped the statements.
-func (p *preparedStatements) doubt() { p.doubted = true }
+// get returns a statement, or nil.
+func (p *preparedStatements) get(key preparedKey) prepared {
+	if p.mayBeGone {
+		return nil
+	}
+	return p.statements.Get(key)
+}
 
-// get returns the statement for some SQL, which it prepares if it must.
-func (p *preparedStatements) get(ctx context.Context, key preparedKey) (*prepared, error) {
-	if p.doubted {
-		p.doubted = false
-		if err := closeAll(p.statements.Clear()); err != nil {
+// prepare prepares a statement, and closes those that must make room for it.
+func (p *preparedStatements) prepare(ctx context.Context, conn *backend.Conn, key preparedKey, sql string) (prepared, error) {
+	if p.mayBeGone {
+		p.mayBeGone = false
+		if err := closeAll(p.statements.Clear()...); err != nil {
 			return nil, err
 		}
 	}
-	if s := p.statements.Get(key); s != nil {
-		return s, nil
-	}
-	stmt, err := p.conn.PrepareContext(ctx, key.sql)
+	// pgx and PgBouncer would take an older statement with the same text for this one.
+	base, err := conn.PrepareContext(ctx, fmt.Sprintf("%s\n-- resultdb %x", sql, rand.Uint64()))
 	if err != nil {
 		return nil, err
 	}
-	queryer, ok := stmt.(driver.StmtQueryContext)
+	stmt, ok := base.(prepared)
 	if !ok {
-		_ = stmt.Close()
-		return nil, fmt.Errorf("resultdb: a %T lacks the context methods of pq's statement: use the option NoPrepare", stmt)
+		_ = base.Close()
+		return nil, fmt.Errorf("resultdb: a %T lacks the context methods of a statement: use the option NoPrepare", base)
 	}
-	s := &prepared{StmtQueryContext: queryer, close: stmt.Close}
-	return s, closeAll(p.statements.Put(key, s, min(planner.Weight(key.sql), maxPrepared/4)))
+	return stmt, closeAll(p.statements.Put(key, stmt, min(planner.Weight(sql), maxPrepared/4))...)
+}
+
+// drop closes a statement, if there is one.
+func (p *preparedStatements) drop(key preparedKey) {
+	_ = closeAll(p.statements.Remove(key)) // a broken connection shows by itself
 }
 
 // closeAll closes statements. One that the server has dropped is no error.
-func closeAll(statements []*prepared) error {
-	for _, s := range statements {
-		if err := s.close(); err != nil {
+func closeAll(statements ...prepared) error {
+	for _, stmt := range statements {
+		if stmt == nil {
+			continue
+		}
+		if err := stmt.Close(); err != nil {
 			return err
 		}
 	}

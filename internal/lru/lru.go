@@ -45,6 +45,14 @@ func (c *Cache[K, V]) Put(key K, value V, weight int) (evicted []V) {
 	return evicted
 }
 
+// Remove drops an entry, and returns its value or the zero value.
+func (c *Cache[K, V]) Remove(key K) (value V) {
+	if element := c.elements[key]; element != nil {
+		return c.remove(element)
+	}
+	return value
+}
+
 // Clear empties the cache, and returns what it held.
 func (c *Cache[K, V]) Clear() (values []V) {
 	for c.order.Len() > 0 {

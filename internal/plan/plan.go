@@ -16,6 +16,9 @@ import (
 // Stale is the tag of the only row of a statement whose guard does not hold.
 const Stale = -1
 
+// StaleMessage is part of the error that a statement with effects fails with instead.
+const StaleMessage = "resultdb: the plan is out of date"
+
 // A Plan is the SQL for a result database. As one statement it is a UNION ALL of
 // the sets in their order, with the number of the set in its first column.
 type Plan struct {
@@ -77,7 +80,7 @@ func (p *Plan) Fill(q *query.Query, steps []string, sets []Select) {
 
 func (p *Plan) slotType(item query.Item) (id catalog.OID, null string) {
 	switch output := p.q.Outputs[item.Wide]; {
-	case output.Type.Is(oid.T_varchar): // pq reads the two alike
+	case output.Type.Is(oid.T_varchar): // the base driver reads the two alike
 		return catalog.OID(oid.T_text), "NULL::pg_catalog.text"
 	case output.TypeName == "":
 		return output.Type.OID, fmt.Sprintf("(SELECT c%d FROM %s LIMIT 0)", item.Wide+1, p.TypeSource)
@@ -87,15 +90,18 @@ func (p *Plan) slotType(item query.Item) (id catalog.OID, null string) {
 }
 
 // Statement returns the plan as one statement. Unless guard is empty, the statement
-// does nothing but return a row tagged Stale if that condition does not hold.
+// first tests that condition, and does no other work unless it holds. See Stale and StaleMessage.
 //
 // The first branch gives the columns their types. That it reads a CTE also keeps
 // the server from running the branches in parallel, which would mix their rows.
 func (p *Plan) Statement(guard string) string {
 	head, gate := p.q.Prefix+"_guard", ""
-	if guard == "" {
+	switch {
+	case guard == "":
 		guard = "true"
-	} else {
+	case p.q.Volatile: // only an error keeps WITH n AS (INSERT …) from running
+		guard = "(CASE WHEN " + guard + " THEN 'true' ELSE '" + StaleMessage + "' END)::boolean"
+	default:
 		gate = " WHERE (SELECT ok FROM " + head + ")"
 	}
 	if p.LeavesOut {

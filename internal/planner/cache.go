@@ -12,9 +12,8 @@ package planner
 import (
 	"sync"
 
-	"golang.org/x/sync/singleflight"
-
 	"github.com/resultdb-go/resultdb/internal/bind"
+	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/lru"
 	"github.com/resultdb-go/resultdb/internal/result"
@@ -32,7 +31,7 @@ const (
 
 // A Cache holds the statements of a pool of connections.
 type Cache struct {
-	flights singleflight.Group
+	catalog *catalog.Cache
 
 	mu         sync.Mutex
 	statements *lru.Cache[statementKey, *Statement]
@@ -47,7 +46,7 @@ type statementKey struct {
 
 // NewCache returns an empty cache.
 func NewCache() *Cache {
-	return &Cache{statements: lru.New[statementKey, *Statement](maxStatements), shapes: lru.New[string, *shape](maxStatements)}
+	return &Cache{catalog: catalog.NewCache(), statements: lru.New[statementKey, *Statement](maxStatements), shapes: lru.New[string, *shape](maxStatements)}
 }
 
 // Statement returns the statement for a text with the keyword, or for a request from multirows.Query unless that is nil.
@@ -65,7 +64,7 @@ func (c *Cache) Statement(text string, class lex.Class, request *result.Request)
 	if err := syntax.CheckText(text); err != nil {
 		return nil, err
 	}
-	s = &Statement{Text: text, Flat: class.Flat(text), Class: class, options: options, flights: &c.flights}
+	s = &Statement{Text: text, Flat: class.Flat(text), Class: class, options: options, catalog: c.catalog}
 	key, params := lex.Shape(s.Flat)
 	if s.Params = params; class.Preserving {
 		key += "preserving"
@@ -79,7 +78,7 @@ func (c *Cache) Statement(text string, class lex.Class, request *result.Request)
 		return rival, nil
 	}
 	if s.shape = c.shapes.Get(key); s.shape == nil {
-		s.shape = &shape{key: key}
+		s.shape = &shape{}
 		c.shapes.Put(key, s.shape, Weight(key))
 	}
 	c.statements.Put(id, s, Weight(text))

@@ -34,7 +34,7 @@ func TestCacheIsBoundedAndSharesShapes(t *testing.T) {
 	}
 }
 
-func TestTunerIsWaryAfterASurpriseAndSettles(t *testing.T) {
+func TestTunerGoesByTheArgumentsUntilItSettles(t *testing.T) {
 	var tuner tuner
 	key := func(n uint64) func() uint64 { return func() uint64 { return n } }
 	narrow, wide := &plan.Estimates{}, &plan.Estimates{}
@@ -51,9 +51,9 @@ func TestTunerIsWaryAfterASurpriseAndSettles(t *testing.T) {
 	tuner.store(2, wide)
 	tuner.store(1, narrow)
 	if tuner.lookup(key(2)) != wide || tuner.lookup(key(3)) != nil {
-		t.Fatal("a wary tuner does not go by the arguments")
+		t.Fatal("an unsettled tuner does not go by the arguments")
 	}
-	for range wariness {
+	for range settlingCalls {
 		tuner.observe(50_000)
 	}
 	if tuner.lookup(key(3)) != wide {

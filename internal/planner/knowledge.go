@@ -6,13 +6,12 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/catalog"
 )
 
 // A shape stands for the texts that differ only in some constants. See lex.Shape.
 type shape struct {
-	key string
-
 	mu    sync.Mutex
 	known []*knowledge // one for each session, the newest last
 }
@@ -23,15 +22,19 @@ type knowledge struct {
 	facts   *catalog.Facts
 	columns [][]string // the answers to ColumnNames, in order
 	outputs []catalog.Output
-	state   catalog.State
-	watch   string // the query for the state
 	tuner   tuner
+}
+
+// isFor reports whether k is for the session of a state, whatever has since happened to the catalog.
+func (k *knowledge) isFor(state catalog.State) bool {
+	own := k.facts.Watch.State
+	return own.Session == state.Session && own.KeysMayRepeat == state.KeysMayRepeat
 }
 
 func (s *shape) remember(k *knowledge) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.known = slices.DeleteFunc(s.known, func(old *knowledge) bool { return old.state.Session == k.state.Session })
+	s.known = slices.DeleteFunc(s.known, func(old *knowledge) bool { return old.isFor(k.facts.Watch.State) })
 	s.known = append(slices.Delete(s.known, 0, max(0, len(s.known)+1-maxSessions)), k)
 }
 
@@ -57,7 +60,7 @@ func (s *shape) newest(fits func(*knowledge) bool) *knowledge {
 type recorder struct {
 	*knowledge
 	ctx  context.Context
-	conn catalog.Conn
+	conn *backend.Conn
 }
 
 func (r recorder) ColumnNames(query string) ([]string, error) {
@@ -67,7 +70,7 @@ func (r recorder) ColumnNames(query string) ([]string, error) {
 }
 
 func (r recorder) Describe(query string, width int) (_ []catalog.Output, err error) {
-	r.outputs, err = catalog.Describe(r.ctx, r.conn, query, width)
+	r.outputs, err = r.facts.Describe(r.ctx, r.conn, query, width)
 	return slices.Clone(r.outputs), err
 }
 

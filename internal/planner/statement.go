@@ -1,13 +1,9 @@
 package planner
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/singleflight"
 
 	"github.com/resultdb-go/resultdb/internal/bind"
 	"github.com/resultdb-go/resultdb/internal/catalog"
@@ -26,8 +22,10 @@ type Statement struct {
 
 	options bind.Options
 	shape   *shape
-	flights *singleflight.Group
+	catalog *catalog.Cache
 	used    atomic.Bool
+	// parsed passes the tree from one analysis to the next, as a long text is slow to parse.
+	parsed atomic.Pointer[syntax.Statement]
 
 	mu       sync.Mutex
 	analyses map[*knowledge]*Analysis
@@ -38,12 +36,12 @@ func (s *Statement) Use() (again bool) { return s.used.Swap(true) }
 
 // Guess returns an analysis that may be current, or nil. It does not ask the server.
 func (s *Statement) Guess() *Analysis {
-	return s.bind(s.shape.newest(func(*knowledge) bool { return true }))
+	return s.bind(s.shape.newest(func(k *knowledge) bool { return !k.facts.Watch.State.KeysMayRepeat }))
 }
 
-// ForSession is Guess for a session that some analysis's watch has found.
-func (s *Statement) ForSession(session string) *Analysis {
-	return s.bind(s.shape.newest(func(k *knowledge) bool { return k.state.Session == session }))
+// ForSession is Guess for the session in a state that some analysis's watch has found.
+func (s *Statement) ForSession(state catalog.State) *Analysis {
+	return s.bind(s.shape.newest(func(k *knowledge) bool { return k.isFor(state) }))
 }
 
 // Forget keeps an analysis from being guessed again.
@@ -68,7 +66,7 @@ func (s *Statement) bind(k *knowledge) *Analysis {
 	if err != nil {
 		return nil
 	}
-	return s.keep(newAnalysis(q, k))
+	return s.keep(newAnalysis(q, parsed.Tokens, k))
 }
 
 // keep needs s.mu.
@@ -80,91 +78,10 @@ func (s *Statement) keep(a *Analysis) *Analysis {
 	return a
 }
 
-// Analyse analyses the statement anew, inside a transaction on conn. The
-// result is current until that ends, and its State is the transaction's.
-func (s *Statement) Analyse(ctx context.Context, conn catalog.Conn) (_ *Analysis, err error) {
-	defer s.refusePanic(&err)
-	parsed, parseErr := syntax.Parse(s.Flat)
-	if invalid := new(syntax.Error); parseErr != nil && !errors.As(parseErr, &invalid) {
-		return nil, parseErr
-	}
-	k := &knowledge{}
-	if k.params, err = s.check(ctx, conn, parsed); err != nil {
-		return nil, err
-	}
-	if parseErr != nil {
-		return nil, errors.Unwrap(parseErr)
-	}
-	if k.facts, err = catalog.Load(ctx, conn, parsed.Names()); err != nil {
-		return nil, err
-	}
-	k.watch = k.facts.Watch.Query()
-	if k.state, err = catalog.ReadState(catalog.Run(ctx, conn, k.watch)); err != nil {
-		return nil, err
-	}
-	k.tuner.pages = k.state.Pages
-	q, err := bind.Bind(parsed, s.options, k.params, k.facts, recorder{k, ctx, conn})
-	if err != nil {
-		return nil, err
-	}
-	s.shape.remember(k)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.keep(newAnalysis(q, k)), nil
-}
-
-// check has the server check the statement, which may not have parsed, and returns the types of its parameters.
-func (s *Statement) check(ctx context.Context, conn catalog.Conn, parsed *syntax.Statement) ([]string, error) {
-	if parsed == nil {
-		return catalog.Check(ctx, conn, s.Flat, s.Params)
-	}
-	facts := &catalog.Facts{}
-	if functions := parsed.Names().Functions; len(functions) > 0 {
-		var err error
-		if facts, err = catalog.Load(ctx, conn, catalog.Names{Functions: functions}); err != nil {
-			return nil, err
-		}
-	}
-	text, err := bind.Checkable(parsed, facts)
-	if err != nil {
-		return nil, err
-	}
-	params, err := catalog.Check(ctx, conn, text.SQL, s.Params)
-	if flat := (catalog.FlatError{}); text.SQL != s.Flat && errors.As(err, &flat) {
-		return nil, catalog.FlatError{Err: flat.Err, Position: text.Position}
-	}
-	return params, err
-}
-
 // refusePanic turns a fault in binding into a refusal. SQL has too many forms for an
-// odd one to be allowed to end the program, as it would on singleflight's goroutine.
+// odd one to be allowed to end the program.
 func (s *Statement) refusePanic(err *error) {
 	if cause := recover(); cause != nil {
 		*err = query.Refuse(fmt.Sprintf("internal error (%v)", cause), s.Text, "please report it, and try a simpler form")
 	}
-}
-
-// Share calls analyse, unless another goroutine is at it for the same shape: then it
-// waits for that one. It returns analyse's error only to the caller that ran it.
-//
-// A caller inside a transaction must not wait: the other may be waiting for its locks.
-func (s *Statement) Share(ctx context.Context, analyse func() error) error {
-	// Whoever claims it first decides whether this caller's connection is used.
-	var claimed atomic.Bool
-	var err error
-	done := s.flights.DoChan(s.shape.key, func() (any, error) {
-		if claimed.CompareAndSwap(false, true) && s.Guess() == nil {
-			err = analyse()
-		}
-		return nil, nil
-	})
-	select {
-	case <-done:
-	case <-ctx.Done():
-		if claimed.CompareAndSwap(false, true) {
-			return ctx.Err()
-		}
-		<-done
-	}
-	return err
 }

@@ -14,8 +14,8 @@ const (
 	// or that fraction of them, and one of the two has more than surpriseRows.
 	surpriseFactor = 8
 	surpriseRows   = 1000
-	// wariness is the number of calls after a surprise that get estimates for their own arguments.
-	wariness = 64
+	// settlingCalls is the number of calls after a surprise that get estimates for their own arguments.
+	settlingCalls = 64
 	// maxRemembered bounds the arguments whose estimates are kept.
 	maxRemembered = 256
 )
@@ -27,9 +27,8 @@ type tuner struct {
 	mu          sync.Mutex
 	latest      *plan.Estimates
 	byArguments map[uint64]*plan.Estimates
-	wary        int
+	unsettled   int   // the calls that are left of settlingCalls
 	epoch       int   // counts the surprises
-	pages       int   // of the tables, when they were estimated
 	rows        int64 // in the last result
 	observed    bool
 }
@@ -38,7 +37,7 @@ type tuner struct {
 func (t *tuner) lookup(key func() uint64) *plan.Estimates {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.wary == 0 {
+	if t.unsettled == 0 {
 		return t.latest
 	}
 	e := t.byArguments[key()]
@@ -63,19 +62,19 @@ func (t *tuner) observe(rows int64) {
 	few, many := min(rows, t.rows), max(rows, t.rows)
 	if t.observed && many > surpriseRows && many > few*surpriseFactor {
 		t.surprise()
-	} else if t.wary > 0 {
-		t.wary--
+	} else if t.unsettled > 0 {
+		t.unsettled--
 	}
 	t.rows, t.observed = rows, true
 }
 
 // surprise needs t.mu.
 func (t *tuner) surprise() {
-	if t.wary == 0 { // it may be the tables that have changed
+	if t.unsettled == 0 { // it may be the tables that have changed
 		t.byArguments = nil
 		t.epoch++
 	}
-	t.wary = wariness
+	t.unsettled = settlingCalls
 }
 
 func (t *tuner) timedOut() {
@@ -84,21 +83,11 @@ func (t *tuner) timedOut() {
 	t.surprise()
 }
 
-// mood returns the epoch, and whether the server should plan each call anew: after
-// a surprise, and while the tables are so small that any plan looks good to it.
-func (t *tuner) mood(tables int) (epoch int, replan bool) {
+// serverPlan returns the epoch, and whether the server should plan each call for its own arguments.
+func (t *tuner) serverPlan() (epoch int, eachCall bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.epoch, t.wary > 0 || t.pages <= tables
-}
-
-// resize drops the estimates if the tables have doubled or halved.
-func (t *tuner) resize(pages int) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if max(pages, t.pages) > 2*min(pages, t.pages) {
-		t.latest, t.byArguments, t.pages = nil, nil, pages
-	}
+	return t.epoch, t.unsettled > 0
 }
 
 var seed = maphash.MakeSeed()

@@ -55,6 +55,8 @@ type Query struct {
 	Volatile bool
 	// HasClockLiteral is set if a constant such as 'today' is fixed when the server reads it.
 	HasClockLiteral bool
+	// ColumnCalls names the functions that are written as columns, as in a.full_name.
+	ColumnCalls []string
 
 	// Prefix starts no name that the statement uses.
 	Prefix string

@@ -67,7 +67,7 @@ func TestFaultAtEachPhase(t *testing.T) {
 				if f.name == "restart" && effect && !warm {
 					continue // restarts are slow, and this run differs from the warm one only in planning
 				}
-				for _, p := range phases(warm, separate, separate || effect) {
+				for _, p := range phases(warm, separate, separate) {
 					t.Run(strings.Join([]string{run.name, temperature[warm], f.name, p.name}, "/"), func(t *testing.T) {
 						r := newRig(t, admin, run.query, run.strategy, warm)
 						r.proxy.arm(p.trigger)

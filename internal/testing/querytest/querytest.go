@@ -4,9 +4,10 @@ package querytest
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 
-	"github.com/resultdb-go/resultdb/internal/catalog"
+	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/planner"
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -29,7 +30,11 @@ func Bind(db *sql.DB, text string) (q *query.Query, err error) {
 		return nil, err
 	}
 	err = conn.Raw(func(raw any) error {
-		analysis, err := statement.Analyse(ctx, raw.(catalog.Conn))
+		base, err := backend.New(ctx, raw.(driver.Conn))
+		if err != nil {
+			return err
+		}
+		analysis, err := statement.Analyse(ctx, base)
 		if err == nil {
 			q = analysis.Query
 		}

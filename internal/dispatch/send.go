@@ -1,0 +1,142 @@
+package dispatch
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"time"
+)
+
+// sendGuarded sends a plan that tests itself. Like the flat query, it runs in no transaction of the driver's.
+func (c *call) sendGuarded(suspect bool) (_ source, err error) {
+	if suspect {
+		err = c.makeCurrent()
+	} else if c.analysis == nil {
+		err = c.analyseFromCache()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := c.choosePlan(); err != nil {
+		return nil, err
+	}
+	if c.plan.Separable && c.analysis.Separable && len(c.plan.Sets) > 1 && c.status == idle {
+		return c.openCursors()
+	}
+	// The cheap guard fails after each ANALYZE, which for a statement with effects is an error in the server's log.
+	if !c.worthPreparing() || c.analysis.Query.Volatile {
+		if err := c.end(nil); err != nil {
+			return nil, err
+		}
+		return c.openUnion(c.plan.Guarded(), nil)
+	}
+
+	key := preparedKey{c.plan.Unguarded(), true, c.analysis, c.plan.Epoch}
+	stmt := c.conn.prepared.get(key)
+	if stmt == nil {
+		if stmt, err = c.prepareGuarded(key); err != nil {
+			return nil, err
+		}
+		if c.status == justBegun { // it must not run in this transaction, and the tables are locked now
+			return c.openUnion(key.sql, nil)
+		}
+	}
+	if err := c.end(nil); err != nil {
+		return nil, err
+	}
+	s, err := c.openUnion(key.sql, stmt)
+	if errors.Is(err, errStale) || blamesSQL(err) {
+		c.conn.prepared.drop(key) // its guard never holds again once the server has analysed it anew
+	}
+	return s, err
+}
+
+// prepareGuarded prepares the plan as [catalog.Watch.PreparedGuard] demands.
+func (c *call) prepareGuarded(key preparedKey) (prepared, error) {
+	if err := c.begin("BEGIN"); err != nil {
+		return nil, err
+	}
+	guard, err := c.analysis.Watch.PreparedGuard(c.ctx, c.conn.base)
+	if err != nil {
+		return nil, err
+	}
+	stmt, err := c.conn.prepared.prepare(c.ctx, c.conn.base, key, c.plan.Statement(guard))
+	if err == nil {
+		_, err = c.verify()
+	}
+	if err != nil {
+		c.conn.prepared.drop(key)
+	}
+	return stmt, err
+}
+
+// sendLocked locks the tables, makes the analysis current and sends its plan, all in one transaction.
+func (c *call) sendLocked() (source, error) {
+	if err := c.makeCurrent(); err != nil {
+		return nil, err
+	}
+	if err := c.choosePlan(); err != nil {
+		return nil, err
+	}
+	stmt, err := c.unguarded(c.plan.Unguarded(), c.worthPreparing() && !c.analysis.Tiny, c.plan.Epoch)
+	if err != nil {
+		return nil, err
+	}
+	s, err := c.openUnion(c.plan.Unguarded(), stmt)
+	if err != nil || !c.began || !c.analysis.Query.Volatile {
+		return s, err
+	}
+	// The effects must not wait for the reader.
+	s, err = readWhole(s, c.plan.Slots)
+	return s, c.end(err)
+}
+
+func (c *call) choosePlan() (err error) {
+	if err := c.analysis.Query.CheckArguments(c.Args); err != nil {
+		return err
+	}
+	c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.Strategy, c.Args)
+	return err
+}
+
+// mayPrepare reports whether the call may use statements that stay prepared on the server.
+func (c *call) mayPrepare() bool {
+	// Unseen SQL may have dropped them, and to run one then would abort the caller's transaction.
+	return c.conn.options.Prepare && c.repeated && !(c.conn.bypassed && c.status != idle)
+}
+
+func (c *call) worthPreparing() bool {
+	return c.mayPrepare() && c.analysis.Preparable && !c.plan.Replan
+}
+
+// unguarded returns the prepared statement for some SQL of the analysis, or nil unless one is wanted.
+// A plan may run this way only where the analysis is current, so the server never reads it in another state.
+func (c *call) unguarded(sql string, wanted bool, epoch int) (prepared, error) {
+	if !wanted {
+		return nil, nil
+	}
+	key := preparedKey{sql, false, c.analysis, epoch}
+	if stmt := c.conn.prepared.get(key); stmt != nil {
+		return stmt, nil
+	}
+	return c.conn.prepared.prepare(c.ctx, c.conn.base, key, sql)
+}
+
+// send sends SQL of the plan with the call's arguments, as stmt unless that is nil.
+func (c *call) send(sql string, stmt prepared) (driver.Rows, error) {
+	if c.planned.IsZero() {
+		c.planned = time.Now()
+	}
+	ctx := c.ctx
+	if c.analysis.Query.Volatile && ctx.Done() != nil && ctx.Err() == nil {
+		// See Rows.endOfSet.
+		c.ignoreCancel() // for the try before
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithCancel(context.WithoutCancel(c.ctx))
+		c.ignoreCancel = context.AfterFunc(c.ctx, cancel)
+	}
+	if c.sent = sql; stmt != nil {
+		return stmt.QueryContext(ctx, c.Args)
+	}
+	return c.conn.base.Query(ctx, sql, c.Args)
+}
