@@ -161,23 +161,23 @@ const moreFamilies = "INSERT INTO p SELECT i, '' FROM generate_series(1, 20000) 
 
 const someFamilies = "SELECT RESULTDB p.id, c.id FROM p JOIN c ON c.p = p.id WHERE p.id BETWEEN 0 AND $1"
 
-// preparedAs returns the name of the prepared statement that a call ends up with, or "" if the server plans each call.
-func preparedAs(t *testing.T, db *sql.DB, query string, args ...any) string {
+// preparedAs returns the name of the prepared statement that a call of someFamilies ends up with, or "" if the server plans each call.
+func preparedAs(t *testing.T, db *sql.DB, last int) string {
 	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement LIKE '%_guard(ok)%'"
-	warm(t, db, query, args...)
+	warm(t, db, someFamilies, last)
 	exec(t, db, "DROP TABLE IF EXISTS before; CREATE TABLE before AS "+runs)
-	fetch(t, db, query, args...)
+	fetch(t, db, someFamilies, last)
 	return scalar[string](t, db, "SELECT COALESCE(max(name), '') FROM ("+runs+" EXCEPT TABLE before) ran")
 }
 
 func TestAPlanForTinyTablesEndsWhenTheyGrow(t *testing.T) {
 	db := open(t, "resultdb", pgtest.DSN(t, parentsAndChildren))
-	first := preparedAs(t, db, someFamilies, 1)
-	if again := preparedAs(t, db, someFamilies, 1); first == "" || again != first {
+	first := preparedAs(t, db, 1)
+	if again := preparedAs(t, db, 1); first == "" || again != first {
 		t.Fatalf("the statement is prepared as %q, and then as %q", first, again)
 	}
 	exec(t, db, moreFamilies)
-	if grown := preparedAs(t, db, someFamilies, 1); grown == "" || grown == first {
+	if grown := preparedAs(t, db, 1); grown == "" || grown == first {
 		t.Errorf("the statement is prepared as %q, and was as %q", grown, first)
 	}
 }
@@ -185,10 +185,10 @@ func TestAPlanForTinyTablesEndsWhenTheyGrow(t *testing.T) {
 func TestPlansFollowTheArguments(t *testing.T) {
 	dsn := pgtest.DSN(t, parentsAndChildren+";"+moreFamilies+"; ANALYZE p, c")
 	db, admin := open(t, "resultdb", dsn), open(t, "postgres", dsn)
-	if preparedAs(t, db, someFamilies, 1) == "" {
+	if preparedAs(t, db, 1) == "" {
 		t.Error("a small statement is planned for each call")
 	}
-	if preparedAs(t, db, someFamilies, 1_000_000) != "" {
+	if preparedAs(t, db, 1_000_000) != "" {
 		t.Error("the plan has not followed the argument")
 	}
 
@@ -199,7 +199,7 @@ func TestPlansFollowTheArguments(t *testing.T) {
 	_ = serverError(t, failure(db, someFamilies, 1), "57014")
 	exec(t, admin, "COMMIT")
 	exec(t, db, "RESET statement_timeout")
-	if preparedAs(t, db, someFamilies, 1) != "" {
+	if preparedAs(t, db, 1) != "" {
 		t.Error("the plan stays after it has timed out")
 	}
 }

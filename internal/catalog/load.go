@@ -113,7 +113,7 @@ func (f *Facts) weigh(s *Session, evaluated []*node) {
 	// Behind a view, policies go by the roles of its owner.
 	opaque := interpreted || view && secured
 	// In to_tsvector('english', body) the server looks the name up once.
-	f.Preparable = !opaque && !(namesObjects && s.names.Constants)
+	f.Preparable = !opaque && (!namesObjects || !s.names.Constants)
 	// A reader's lock does not keep out ATTACH PARTITION, and a snapshot does not hide it.
 	f.Separable = !opaque && !parent
 }

@@ -102,7 +102,7 @@ func (c *call) choosePlan() (err error) {
 // mayPrepare reports whether the call may use statements that stay prepared on the server.
 func (c *call) mayPrepare() bool {
 	// Unseen SQL may have dropped them, and to run one then would abort the caller's transaction.
-	return c.conn.options.Prepare && c.repeated && !(c.conn.bypassed && c.status != idle)
+	return c.conn.options.Prepare && c.repeated && (!c.conn.bypassed || c.status == idle)
 }
 
 func (c *call) worthPreparing() bool {
