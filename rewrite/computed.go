@@ -62,7 +62,7 @@ func (f *flatRows) window(rel int, part *query.Part) {
 		key = f.key(part.Rels, f.required(part))
 	}
 	in := f.distinct(part.Rels, part.Reads, f.required(part), nil)
-	f.joinStep(rel, f.callNames(part), &step{source: withKey(in, rel, key, calls(part, in.locate))}, f.match(rel, key, f.required(part)))
+	f.joinStep(rel, f.callNames(part), &step{source: withKey(in, rel, key, calls(part, in.locate)), shared: true}, f.match(rel, key, f.required(part)))
 }
 
 // aggregate joins the values of aggregates, in one of three forms. For few rows of the owner p:
@@ -173,7 +173,7 @@ func (f *flatRows) correlated(c chain.Chain, rel int, required query.RelSet, out
 
 // joinStep makes a step the home of a derived relation, and joins it.
 func (f *flatRows) joinStep(rel int, label string, s *step, on []*query.Cond) {
-	s.shared = true
+	s.sharedIfRepeated = true
 	f.homes[rel] = homeIn(f.add(s, label))
 	f.chain = f.chain.With(chain.Link{Rels: query.Rels(rel), Optional: true, Single: true, On: on})
 }

@@ -26,6 +26,14 @@ type flatRows struct {
 	wide bool
 	// few is set if the rows are so few that each can look up its partners.
 	few bool
+	// sorted is the order of the last page, unless a later clause may have changed it.
+	sorted sorted
+}
+
+// sorted tells which terms put the rows of some relations in order.
+type sorted struct {
+	rels  query.RelSet
+	terms []term
 }
 
 // shared is what all stages of the flat rows have in common.
@@ -36,6 +44,9 @@ type shared struct {
 	// the next one, and depends has for each the relations for whose rows it has at most one.
 	next    int
 	depends map[int]query.RelSet
+	// carriers has the relation whose step has taken on a derived one's columns, and carried what each of those was.
+	carriers map[int]int
+	carried  map[query.Attr]query.Attr
 	// unpaged is the stage over which aggregates run.
 	unpaged *flatRows
 	flat    *flatStep
@@ -184,5 +195,5 @@ func (f *flatRows) value(item query.Item) query.Expr {
 	if f.flat != nil && item.Relations().Within(f.From.Rels) {
 		return f.flat.column(item)
 	}
-	return item.Expr
+	return f.withCarried(item.Expr)
 }

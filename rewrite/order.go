@@ -66,6 +66,9 @@ func (f *flatRows) deciding(rels, per, required query.RelSet) (order []query.Sor
 // The flat rows of one row are the product of its side branches, and the first of a product is the first of
 // each factor. So a branch of per decides nothing, and one of rels stands for its own first row alone.
 func (f *flatRows) sorting(rels, per, required query.RelSet) []term {
+	if per.Empty() && f.determining(rels, required) == f.sorted.rels {
+		return slices.Clone(f.sorted.terms)
+	}
 	order, own := f.terms(f.deciding(rels, per, required)), rels.Union(per)
 	known := f.determined(own, required)
 	if f.wide || termRels(order).Within(known) {
@@ -118,9 +121,9 @@ func (f *flatRows) firstRow(derived, rel int, order []term) {
 	f.cut(termRels(order), own) // so that the copy has nothing left to store
 	rows := f.copy()
 	rows.reduced = f.reduced.With(rel)
-	if c := rows.cut(termRels(order), own); rows.probes(c, own, f.few) {
+	if required := own.Union(f.onlyPadded(rel, order)); rows.probes(rows.cut(termRels(order), required), own, f.few) {
 		f.joinLateral(derived, rel, label, func(outer func(query.Attr) string) (map[string]string, string) {
-			in := rows.correlated(c, rel, own, outer)
+			in := rows.correlated(rows.cut(termRels(order), required), rel, required, outer)
 			return values(in), in.clauses(" ", " ") + " ORDER BY " + commas(renderTerms(order, in.locate)) + " LIMIT 1"
 		})
 		return
@@ -128,4 +131,15 @@ func (f *flatRows) firstRow(derived, rel int, order []term) {
 	key := f.key(own, own)
 	in := f.distinct(own, own, own, order)
 	f.joinStep(derived, label, &step{source: withKey(in, derived, key, values(in))}, f.match(derived, key, own))
+}
+
+// onlyPadded returns the relation whose columns some terms are, if it is padding just where a row of rel has
+// no partner in it. Finding no first row then gives the same NULLs, and the server can find one by an index.
+func (f *flatRows) onlyPadded(rel int, order []term) query.RelSet {
+	rels := termRels(order)
+	computed := slices.ContainsFunc(order, func(t term) bool { _, ok := t.Attr(); return !ok })
+	if l := f.chain.Links[f.chain.Find(rels.List()[0])]; computed || rels.Len() > 1 || l.Rels != rels || l.Uses() != query.Rels(rel) {
+		return query.RelSet{}
+	}
+	return rels
 }

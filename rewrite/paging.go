@@ -2,7 +2,9 @@ package rewrite
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/chain"
@@ -11,6 +13,9 @@ import (
 
 // page applies a paging clause that counts the combinations of rows of some relations.
 func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
+	if page.Per != f.sorted.rels { // or each keeps its first flat row, and so its place
+		f.sorted = sorted{}
+	}
 	if !page.Per.Empty() {
 		f.topOfEach(page)
 		return
@@ -38,7 +43,7 @@ func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
 func (f *flatRows) pageOf(rel int, page query.Page) {
 	own := query.Rels(rel)
 	keep := func(label string, order []term, clause string) {
-		in := f.distinct(own, own, own, order)
+		in := f.carrying(f.distinct(own, own, own, order), rel, termRels(order))
 		f.homes[rel], f.reduced = homeIn(f.limited(f.aliases(own)+label, in, order, clause)), own
 		f.few = f.few || page.Count != ""
 		delete(f.survivors, rel)
@@ -49,15 +54,56 @@ func (f *flatRows) pageOf(rel int, page query.Page) {
 	if n := slices.IndexFunc(order, func(t term) bool { return !t.Relations().Within(known) }); n > 0 && page.Count != "" {
 		keep(" candidates", order[:n], "FETCH FIRST ("+pageEnd(page)+") ROWS WITH TIES")
 	}
-	keep(" page", f.sorting(own, query.RelSet{}, own), page.Clause)
+	order = f.sorting(own, query.RelSet{}, own)
+	keep(" page", order, page.Clause)
+	for i := range order {
+		order[i].Expr = f.withCarried(order[i].Expr)
+	}
+	f.sorted = sorted{own, order}
+}
+
+// carrying makes the columns of those derived relations that have one row for each of rel's count
+// as its own from now on, so that what a page was sorted by is not computed again.
+func (f *flatRows) carrying(in input, rel int, derived query.RelSet) input {
+	own := query.Rels(rel)
+	for _, other := range derived.Minus(f.From.Rels).Intersect(f.determined(own, own)).List() {
+		if f.Part(other) == nil || f.Underlying(query.Rels(other)) == own {
+			f.carriers[other] = rel
+		}
+	}
+	locate, carried := in.locate, derived
+	in.locate = func(a query.Attr) string {
+		if from, ok := f.carried[a]; ok && carried.Has(from.Rel) {
+			return locate(from)
+		}
+		return locate(a)
+	}
+	return in
+}
+
+// withCarried returns an expression that reads carried columns from their carriers.
+func (f *flatRows) withCarried(e query.Expr) query.Expr {
+	e.Refs = slices.Clone(e.Refs)
+	for i, ref := range e.Refs {
+		if rel, ok := f.carriers[ref.Rel]; ok {
+			e.Refs[i].Attr = query.Attr{Rel: rel, Name: fmt.Sprint("\x00", ref.Name, "_", ref.Rel+1)}
+			f.carried[e.Refs[i].Attr] = ref.Attr
+		}
+	}
+	return e
 }
 
 // pageEnd returns the number of rows up to a page's end. A NULL count is no limit, and a
 // negative number is left for the page's own clause to refuse.
 func pageEnd(page query.Page) string {
-	end := "(" + page.Count + ")::pg_catalog.int8"
+	count, countErr := strconv.ParseInt(page.Count, 10, 32)
+	offset, offsetErr := strconv.ParseInt(cmp.Or(page.Offset, "0"), 10, 32)
+	if countErr == nil && offsetErr == nil {
+		return fmt.Sprint(max(count+offset, 1))
+	}
+	end := "(" + page.Count + ")::bigint"
 	if page.Offset != "" {
-		end += "::numeric + GREATEST((" + page.Offset + ")::pg_catalog.int8, 0)"
+		end += "::numeric + GREATEST((" + page.Offset + ")::bigint, 0)"
 	}
 	return "GREATEST(LEAST(" + end + ", 9223372036854775807), 1)"
 }
@@ -123,9 +169,9 @@ func (f *flatRows) topPairs(page query.Page, kept int, key []query.Attr) *step {
 	if c := f.cut(both.Union(termRels(order)), both); f.exact(c, both, both) && f.probes(c, page.Per, f.few) {
 		parents := f.distinct(page.Per, page.Per, page.Per, nil)
 		in := f.correlated(c, parent, both, parents.locate)
-		sorted := orderBy(renderTerms(order, in.locate))
+		sorted := strings.Replace(orderBy(renderTerms(order, in.locate)), "\n ", "", 1)
 		return &step{source: withKey(in, kept, key, present), shared: true, format: func(list string) string {
-			top := "LATERAL (\n  " + in.query(list) + sorted + "\n  " + page.Clause + "\n  ) " + f.Prefix + "top"
+			top := "LATERAL (\n    SELECT " + list + " " + in.clauses(" ", " ") + sorted + " " + page.Clause + "\n  ) " + f.Prefix + "top"
 			return product(parents, input{from: []string{top}}).query(f.Prefix + "top.*")
 		}}
 	}
@@ -133,7 +179,7 @@ func (f *flatRows) topPairs(page query.Page, kept int, key []query.Attr) *step {
 	window := "PARTITION BY " + commas(locateAll(partition, in.locate)) + orderBy(renderTerms(order, in.locate))
 	return &step{source: withKey(in, kept, key, present), shared: true, format: func(list string) string {
 		return "SELECT * FROM (\n  " + in.query("pg_catalog.row_number() OVER ("+window+") AS "+place+", "+list) +
-			"\n  ) top\n  WHERE " + place + " <= COALESCE((" + cmp.Or(page.Count, "NULL") + ")::pg_catalog.int8, 9223372036854775807)"
+			"\n  ) top\n  WHERE " + place + " <= COALESCE((" + cmp.Or(page.Count, "NULL") + ")::bigint, 9223372036854775807)"
 	}}
 }
 

@@ -15,13 +15,15 @@ import (
 type step struct {
 	name string
 	// shared is set if the server is to compute the step once. Otherwise it expands it at each use.
-	shared   bool
-	distinct bool
-	source   input
-	attrs    []query.Attr
-	names    []string
-	columns  []string
-	sql      string // if set, the whole query
+	shared bool
+	// sharedIfRepeated leaves it to the server, which expands a step that is read once.
+	sharedIfRepeated bool
+	distinct         bool
+	source           input
+	attrs            []query.Attr
+	names            []string
+	columns          []string
+	sql              string // if set, the whole query
 	// format, if set, writes the query around its select list.
 	format func(list string) string
 }
@@ -77,6 +79,8 @@ func (w *writer) stepsSQL() (ctes []string) {
 		as, sql := " AS NOT MATERIALIZED (\n  ", s.sql
 		if s.shared {
 			as = " AS MATERIALIZED (\n  "
+		} else if s.sharedIfRepeated {
+			as = " AS (\n  "
 		}
 		switch list := strings.Join(s.columns, ", "); {
 		case sql != "":

@@ -69,8 +69,11 @@ func (w *writer) newFlatRows() *flatRows {
 	joins := chain.Of(w.Query)
 	return &flatRows{
 		writer: w, chain: joins, homes: map[int]home{}, survivors: map[int]home{},
-		few:    optimize.Selective(w.Query, w.estimates),
-		shared: &shared{joins: joins, depends: map[int]query.RelSet{}, next: len(w.Relations) + len(w.Transform.Parts)},
+		few: optimize.Selective(w.Query, w.estimates),
+		shared: &shared{
+			joins: joins, next: len(w.Relations) + len(w.Transform.Parts),
+			depends: map[int]query.RelSet{}, carriers: map[int]int{}, carried: map[query.Attr]query.Attr{},
+		},
 	}
 }
 
