@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -16,6 +17,9 @@ import (
 //go:embed testdata/results.txt
 var results string
 
+//go:embed testdata/computed.txt
+var computed string
+
 type resultCase struct {
 	title, query, want string
 	args               []any
@@ -23,7 +27,7 @@ type resultCase struct {
 }
 
 func resultCases() (cases []resultCase) {
-	for _, block := range strings.Split(results, "\n== ")[1:] {
+	for _, block := range slices.Concat(strings.Split(results, "\n== ")[1:], strings.Split(computed, "\n== ")[1:]) {
 		var c resultCase
 		head, want, _ := strings.Cut(block, "\n--\n")
 		lines := strings.Split(head, "\n")
