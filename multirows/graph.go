@@ -13,6 +13,8 @@ type graph struct {
 	sets  []result.Set
 	nodes []node // the root first
 	arcs  []arc
+	// rootOrder is like an arc's order.
+	rootOrder []int
 }
 
 // A node is a set as one type. It holds one value for each row, however many
@@ -26,6 +28,8 @@ type node struct {
 type arc struct {
 	field
 	parent, child int
+	// order lists the description's orderings that apply to the rows. It is nil if their set's own order is right.
+	order []int
 }
 
 func newGraph(d *result.Description, root reflect.Type, m *misfits) *graph {
@@ -34,6 +38,12 @@ func newGraph(d *result.Description, root reflect.Type, m *misfits) *graph {
 	g.node(0, rowType(root), m)
 	g.keepNearest(joiner, m)
 	g.checkColumns(joiner, m)
+	g.rootOrder = g.orderOf(d, joiner, rejoin.Nobody, 0)
+	for i, a := range g.arcs {
+		if isList(a.typ) {
+			g.arcs[i].order = g.orderOf(d, joiner, g.nodes[a.parent].set, g.nodes[a.child].set)
+		}
+	}
 	return g
 }
 
@@ -48,7 +58,7 @@ func (g *graph) node(set int, t reflect.Type, m *misfits) int {
 	fields, sets := relationFields(structOf(t), s, g.sets, m)
 	for i, f := range fields {
 		child := g.node(sets[i], f.rowType(), m)
-		g.arcs = append(g.arcs, arc{f, parent, child})
+		g.arcs = append(g.arcs, arc{field: f, parent: parent, child: child})
 	}
 	return parent
 }

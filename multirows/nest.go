@@ -12,12 +12,15 @@ import (
 //
 // A field that holds structs, or a slice of values, names a relation by its set's
 // name or its alias, in the way that other fields name columns. It gets the rows
-// of that relation which share a row of the flat query with its own row, each once
-// and in their set's order. The relations in between need no struct.
+// of that relation which share a row of the flat query with its own row, each once.
+// The relations in between need no struct.
 //
 //	[]C, []*C   any number of rows; empty but not nil if there are none
 //	*C          nil if there is no row; more than one is an error
 //	C           anything but one row is an error
+//
+// Rows come in the order of their first flat row. The terms of ORDER BY that refer to a
+// collection order only that collection; those of a link table or a lookup count for all.
 //
 // All pointers to a row of a set are equal, and types may be recursive: a pointer
 // back to the first set points at an element of the returned slice. Copies of a
@@ -26,7 +29,7 @@ import (
 // joined most directly to the one it names, and stays nil for the others.
 //
 // Where the links cannot be told from the sets, as after a top-level LIMIT or a
-// join on anything but equality, Nest returns an error that says why.
+// join on anything but equality, Nest returns an error that says why. [Query] has no such limits.
 func Nest[T any](rows *sql.Rows) ([]T, error) {
 	roots, err := nest(rows, reflect.TypeFor[T]())
 	if err != nil {
@@ -53,14 +56,22 @@ func nest(rows *sql.Rows, t reflect.Type) (roots *table, err error) {
 		bySet[n.set] = append(bySet[n.set], tables[i])
 	}
 	joiner := rejoin.New(d)
-	if err := readAll(rows, d, bySet, joiner, &m); err != nil {
+	order := newOrder(d, g, joiner)
+	if err := readAll(rows, d, bySet, joiner, order, &m); err != nil {
 		return nil, err
+	}
+	if sorted := order.links(g.rootOrder, rejoin.Nobody, 0, &m); sorted != nil {
+		tables[0].reorder(sorted.Of(0))
 	}
 
 	edges := make([]edge, len(g.arcs))
 	for i := range g.arcs {
 		a := &g.arcs[i]
-		links := joiner.Links(g.nodes[a.parent].set, g.nodes[a.child].set)
+		parent, child := g.nodes[a.parent].set, g.nodes[a.child].set
+		links := order.links(a.order, parent, child, &m)
+		if links == nil {
+			links = joiner.Links(parent, child)
+		}
 		edges[i] = edge{field: &a.field, parent: tables[a.parent], child: tables[a.child], children: links.Of}
 	}
 	link(edges, &m)

@@ -80,7 +80,7 @@ func readFlat(rows *sql.Rows, t reflect.Type) (*rejoin.Joiner, []flatColumn, []*
 	}
 	var m misfits
 	joiner := rejoin.New(d)
-	if err := readAll(rows, d, bySet, joiner, &m); err != nil {
+	if err := readAll(rows, d, bySet, joiner, nil, &m); err != nil {
 		return nil, nil, nil, err
 	}
 	return joiner, *columns, tables, m.err()

@@ -64,8 +64,8 @@ func nextSet(rows *sql.Rows) error {
 	return errors.New("multirows: the rows were closed before their last set")
 }
 
-// readSet reads the current set to its end, and returns its number of rows.
-func readSet(rows *sql.Rows, width int, tables []*table, keys []*rejoin.Key, m *misfits) (n int, err error) {
+// readSet reads the current set to its end, and returns its number of rows. It also shows each row to visit, if any.
+func readSet(rows *sql.Rows, width int, tables []*table, m *misfits, visit func([]any) error) (n int, err error) {
 	from := make([][]int, len(tables))
 	for i, t := range tables {
 		for _, b := range t.bindings {
@@ -77,29 +77,40 @@ func readSet(rows *sql.Rows, width int, tables []*table, keys []*rejoin.Key, m *
 		for i, t := range tables {
 			t.add(values, from[i], m)
 		}
-		for _, key := range keys {
-			if err := key.Scan(values[key.Index]); err != nil {
-				return fmt.Errorf("multirows: cannot join the sets: %w", err)
-			}
+		if visit == nil {
+			return nil
 		}
-		return nil
+		return visit(values)
 	})
 	return n, err
 }
 
-// readAll reads each set into its tables, and its join columns into joiner, if any.
-func readAll(rows *sql.Rows, d *result.Description, tables [][]*table, joiner *rejoin.Joiner, m *misfits) error {
-	for i := range d.Sets {
+// readAll reads each set into its tables, its join columns into joiner and its ranks into order, if there are those.
+func readAll(rows *sql.Rows, d *result.Description, tables [][]*table, joiner *rejoin.Joiner, order *order, m *misfits) error {
+	for i, set := range d.Sets {
 		if i > 0 {
 			if err := nextSet(rows); err != nil {
 				return err
 			}
 		}
-		var keys []*rejoin.Key
-		if joiner != nil {
-			keys = joiner.Keys(i)
+		width := len(set.Columns)
+		if order.needsHidden(i) {
+			if err := result.Reveal(rows); err != nil {
+				return err
+			}
+			width += set.Hidden
 		}
-		n, err := readSet(rows, len(d.Sets[i].Columns), tables[i], keys, m)
+		n, err := readSet(rows, width, tables[i], m, func(values []any) error {
+			if order.add(i, values); joiner == nil {
+				return nil
+			}
+			for _, key := range joiner.Keys(i) {
+				if err := key.Scan(values[key.Index]); err != nil {
+					return fmt.Errorf("multirows: cannot join the sets: %w", err)
+				}
+			}
+			return nil
+		})
 		if err != nil {
 			return err
 		}

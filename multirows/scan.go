@@ -47,7 +47,7 @@ func Scan[T any](rows *sql.Rows) ([]T, error) {
 	}
 	var m misfits
 	t := newTable(s)
-	if _, err := readSet(rows, len(set.Columns), []*table{t}, nil, &m); err != nil {
+	if _, err := readSet(rows, len(set.Columns), []*table{t}, &m, nil); err != nil {
 		return nil, err
 	}
 	if err := m.err(); err != nil {
@@ -107,7 +107,7 @@ func scanAll(rows *sql.Rows, dst reflect.Value) error {
 		tables[i] = newTable(plan.shapes[i])
 		bySet[set] = append(bySet[set], tables[i])
 	}
-	if err := readAll(rows, d, bySet, nil, &m); err != nil {
+	if err := readAll(rows, d, bySet, nil, nil, &m); err != nil {
 		return err
 	}
 	for i, f := range plan.fields {

@@ -38,12 +38,13 @@ func (w *writer) writeSet(set *query.Set, in input, unrepeated bool, value func(
 	}
 	// Sort keys that are not selected follow the items.
 	keyed := slices.Clone(values)
+	var positions []int
 	for _, sort := range set.Order {
 		position := slices.IndexFunc(set.Items, func(item query.Item) bool { return item.Wide == sort.Wide })
 		if position < 0 {
 			position, keyed = len(keyed), append(keyed, value(sort.Item))
 		}
-		order = append(order, fmt.Sprint(position+1, sort.Direction))
+		order, positions = append(order, fmt.Sprint(position+1, sort.Direction)), append(positions, position)
 	}
 
 	var sql string
@@ -57,7 +58,11 @@ func (w *writer) writeSet(set *query.Set, in input, unrepeated bool, value func(
 	default:
 		sql = w.firstOfEach(set, in.query(strings.Join(keyed, ", ")), len(keyed), order)
 	}
-	w.sets[w.SetOf(set.Rel)] = plan.Select{SQL: sql, Width: len(keyed)}
+	rows := plan.Select{SQL: sql, Width: len(keyed)}
+	if set.Ranks != nil {
+		rows = withRanks(set, rows, positions)
+	}
+	w.sets[w.SetOf(set.Rel)] = rows
 }
 
 // withoutDuplicates selects each combination of values once.

@@ -89,7 +89,7 @@ func Bind(s *syntax.Statement, o Options, params []string, facts *catalog.Facts,
 	}
 	steps := []func(){
 		b.findCalls, b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder,
-		b.bindPages, b.bindCut, b.bindTransform, b.describe, b.locateFlat, b.finishTransform,
+		b.bindPages, b.bindCut, b.bindTransform, b.describe, b.locateFlat, b.finishTransform, b.rank,
 	}
 	for _, step := range steps {
 		if step(); b.err != nil {

@@ -13,6 +13,8 @@ import (
 type sortTerm struct {
 	query.Sort
 	span syntax.Span
+	// sets has those that it sorts.
+	sets []*query.Set
 }
 
 // bindOrder gives each set the terms of ORDER BY that refer to its relation alone, or name one of its computed items.
@@ -26,9 +28,9 @@ func (b *binder) bindOrder() {
 		if term.span.End < part.End {
 			term.Direction = " " + b.Text(syntax.Between(term.span.End, part.End))
 		}
-		var sorted []*query.Set
-		term.Item, sorted = b.sortItem(sortBy.GetNode(), term.span)
-		for _, set := range sorted {
+		term.Using, term.NullsFirst = sortBy.GetUseOp() != nil, b.nullsFirst(syntax.Between(term.span.End, part.End))
+		term.Item, term.sets = b.sortItem(sortBy.GetNode(), term.span)
+		for _, set := range term.sets {
 			sort := term.Sort
 			if same := slices.IndexFunc(set.Items, func(item query.Item) bool { return b.sameValue(item, sort.Item) }); same >= 0 {
 				sort.Item = set.Items[same]
@@ -42,6 +44,27 @@ func (b *binder) bindOrder() {
 		}
 		b.order = append(b.order, term)
 	}
+}
+
+func (b *binder) nullsFirst(direction syntax.Span) bool {
+	has := func(word string) bool { return b.Find(direction, word) < direction.End }
+	return has("first") || has("desc") && !has("last")
+}
+
+// rank lets multirows.Nest follow the ORDER BY across the sets.
+func (b *binder) rank() {
+	if !b.q.Preserving || b.fit != nil {
+		return
+	}
+	var terms []query.Term
+	for _, term := range b.order {
+		reads := term.Relations()
+		if reads.Empty() && b.callsIn(term.span, true) != nil { // count(*) is no constant
+			reads = query.Rels(b.q.Sets[0].Rel)
+		}
+		terms = append(terms, query.Term{Text: b.Text(term.span), Sets: term.sets, Reads: reads})
+	}
+	b.q.Rank(terms)
 }
 
 // writtenAs reports whether a span spells out an item.
@@ -125,7 +148,7 @@ func (b *binder) sortItem(node *pg.Node, in syntax.Span) (item query.Item, sorte
 		b.needFlat(b.Text(in), "it reads several of them")
 	}
 	b.needFlat(b.Text(in), t.immovable)
-	return query.Item{Expr: expr, Wide: -1}, ownSet(expr.Relations())
+	return query.Item{Expr: expr, Wide: -1, Strict: !b.nulls(node).Empty()}, ownSet(expr.Relations())
 }
 
 // needsPart reports whether a call in ORDER BY runs over its own part of the join. A window

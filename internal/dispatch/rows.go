@@ -116,7 +116,7 @@ func (r *Rows) finish(cause error) error {
 	return r.ended
 }
 
-func (r *Rows) Columns() []string { return r.columns }
+func (r *Rows) Columns() []string { return r.call.plan.Sets[r.set].Shown(r.columns) }
 
 func (r *Rows) ColumnTypeDatabaseTypeName(i int) string { return r.headers[i].TypeName }
 

@@ -49,7 +49,7 @@ type Plan struct {
 	nulls []string // a NULL of each slot's type, the tag aside
 }
 
-// A Select is the query for a set. Its Width columns are the set's items, and then any sort keys.
+// A Select is the query for a set. Its Width columns are the set's items, and then its ranks or any sort keys.
 type Select struct {
 	SQL   string
 	Width int
@@ -62,8 +62,11 @@ func (p *Plan) Fill(q *query.Query, steps []string, sets []Select) {
 	var types []catalog.OID
 	for _, set := range q.Sets {
 		var slots []int
-		for _, item := range set.Items {
-			id, null := p.slotType(item)
+		for column := range len(set.Items) + len(set.Ranks) {
+			id, null := catalog.OID(oid.T_int4), "NULL::pg_catalog.int4"
+			if column < len(set.Items) {
+				id, null = p.slotType(set.Items[column])
+			}
 			slot := 0
 			for slot < len(types) && (types[slot] != id || slices.Contains(slots, slot+1)) {
 				slot++
@@ -116,7 +119,7 @@ func (p *Plan) Statement(guard string) string {
 		columns[0] = fmt.Sprint(i)
 		for column, slot := range p.Slots[i] {
 			columns[slot] = fmt.Sprint("c", column+1)
-			if p.q.Outputs[set.Items[column].Wide].Type.Is(oid.T_varchar) {
+			if column < len(set.Items) && p.q.Outputs[set.Items[column].Wide].Type.Is(oid.T_varchar) {
 				columns[slot] += "::pg_catalog.text"
 			}
 		}

@@ -19,7 +19,7 @@ func (q *Query) Description() *result.Description {
 		return d.Description
 	}
 	d.Flat, d.Distinct = q.Flat, q.Distinct
-	d.From = d.join(q.From)
+	d.From, d.Order = d.join(q.From), q.orderings
 	switch {
 	case q.Unjoinable != "":
 		d.obstruct(q.Unjoinable)
@@ -63,7 +63,7 @@ func (d describer) obstruct(why string) {
 
 func (d describer) set(set *Set) result.Set {
 	r := d.q.Relations[set.Rel]
-	s := result.Set{Name: r.Name, Alias: r.Alias, Selected: set.Selected, Columns: []string{}}
+	s := result.Set{Name: r.Name, Alias: r.Alias, Selected: set.Selected, Columns: []string{}, Hidden: len(set.Ranks)}
 	for _, item := range set.Items {
 		header := d.q.Outputs[item.Wide].Header
 		s.Columns, s.Types = append(s.Columns, header.Name), append(s.Types, header.TypeName)

@@ -26,6 +26,8 @@ type Query struct {
 	// From joins all relations. WHERE's conditions stand in an inner join at its root.
 	From *Join
 	Sets []*Set
+	// orderings is set by [Query.Rank].
+	orderings []result.Ordering
 	// Constants has the columns that a subquery's own WHERE leaves one value, NULL aside.
 	Constants []Constant
 
@@ -166,6 +168,8 @@ type Set struct {
 	Items    []Item
 	Selected int
 	Order    []Sort
+	// Ranks are columns after the items, which only multirows.Nest sees.
+	Ranks []Rank
 	// Present is the column of Wide that is false for padding, or -1.
 	Present int
 	// Repeats is set if a computed item may have several values for one row of the relation.
@@ -201,4 +205,6 @@ type Item struct {
 type Sort struct {
 	Item
 	Direction string // such as " DESC NULLS LAST"
+	// Using is set if the term names an operator. If not, NullsFirst tells where it puts NULL.
+	Using, NullsFirst bool
 }

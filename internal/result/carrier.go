@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/resultdb-go/resultdb/internal/lru"
@@ -27,11 +28,31 @@ func (d *Description) Encode() string {
 }
 
 // Header returns what driver.Rows.Columns is to return for set s of a result
-// with the encoded description.
+// with the encoded description, after passing it through [Shown].
 func (s *Set) Header(encoded string) []string {
 	columns := make([]string, 0, len(s.Columns)+3)
 	columns = append(append(columns, s.Columns...), seal, s.Name, encoded)
 	return columns[:len(s.Columns)]
+}
+
+// revealed takes the seal's place in the header of a set whose hidden columns are wanted.
+const revealed = "\x00revealed"
+
+// Reveal makes the current set of rows, of which nothing has been read, show its hidden columns. The set then has no name.
+func Reveal(rows *sql.Rows) error {
+	spare, err := spareOf(rows)
+	if err == nil {
+		spare[0] = revealed
+	}
+	return err
+}
+
+// Shown returns a set's header, and names for its hidden columns if the reader has called [Reveal].
+func (s *Set) Shown(header []string) []string {
+	if s.Hidden == 0 || header[:cap(header)][len(header)] != revealed {
+		return header
+	}
+	return append(slices.Clip(header), make([]string, s.Hidden)...)
 }
 
 // Name returns the name of the current set of rows.
@@ -70,16 +91,24 @@ func Current(rows *sql.Rows) (d *Description, set *Set, err error) {
 }
 
 func identity(rows *sql.Rows) (name, encoded string, err error) {
-	if rows == nil {
-		return "", "", errors.New("resultdb: rows is nil: check the error from Query first")
-	}
-	columns, err := rows.Columns()
+	spare, err := spareOf(rows)
 	if err != nil {
 		return "", "", err
 	}
+	return spare[1], spare[2], nil
+}
+
+func spareOf(rows *sql.Rows) ([]string, error) {
+	if rows == nil {
+		return nil, errors.New("resultdb: rows is nil: check the error from Query first")
+	}
+	columns, err := rows.Columns()
+	if err != nil {
+		return nil, err
+	}
 	spare := columns[len(columns):cap(columns)]
 	if len(spare) != 3 || spare[0] != seal {
-		return "", "", errNoIdentity
+		return nil, errNoIdentity
 	}
-	return spare[1], spare[2], nil
+	return spare, nil
 }

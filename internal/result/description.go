@@ -17,6 +17,8 @@ type Description struct {
 	Flat []Column
 	// Predicates lists the join predicates as the caller wrote them.
 	Predicates []Predicate
+	// Order is the ORDER BY, as far as it refers to relations.
+	Order []Ordering
 
 	// Obstacle, unless empty, says why joining the sets by From might not give
 	// the flat query's rows, and what to write instead.
@@ -41,7 +43,36 @@ type Set struct {
 	Types []string
 	// Key lists the columns of the primary key, if the set has them all.
 	Key []int
+	// Hidden is the number of columns that follow Columns for a reader who has called [Reveal].
+	Hidden int
 }
+
+// An Ordering is some terms that follow each other in ORDER BY, and that all sort one set.
+type Ordering struct {
+	// SQL is the first of them, for errors.
+	SQL string
+	// Set is -1 for a term that sorts no set, such as a.x + b.y. Reads then has the sets that it refers to.
+	Set   int
+	Reads []int
+	// Rank is the position in a row of the hidden column with each row's rank, from 1, under the set's terms up to these.
+	// If it is 0, the row's position will do.
+	Rank int
+	// Padding tells where an outer join's padding sorts among the set's rows.
+	Padding Padding
+	// Side, for Among, is the hidden column that is -1 for a row before padding, 1 for one after it, and 0 for a tie.
+	Side int
+}
+
+// Padding is where padding sorts.
+type Padding int
+
+// The places of padding.
+const (
+	Unknown Padding = iota
+	First
+	Last
+	Among
+)
 
 // A Column is a position in a result.
 type Column struct {

@@ -28,14 +28,18 @@ type nestedLoops struct {
 
 // join loops over the rows of node that satisfy on.
 func (n nestedLoops) join(node *result.Join, on []result.Equality, next loop) loop {
-	b := newBlock(node, on)
+	return n.block(newBlock(node, on), nil, next)
+}
+
+// block loops over the rows of b, less those that dropped marks.
+func (n nestedLoops) block(b *block, dropped map[int][]bool, next loop) loop {
 	for _, o := range slices.Backward(b.optional) {
 		next = n.leftJoin(o.side, o.on, next)
 	}
 	for _, full := range slices.Backward(b.full) {
 		next = n.fullJoin(full, next)
 	}
-	for _, p := range slices.Backward(n.plan(b.sets, b.on, nil)) {
+	for _, p := range slices.Backward(n.plan(b.sets, b.on, dropped)) {
 		next = n.scan(p, next)
 	}
 	return next

@@ -29,9 +29,6 @@ func (l *Links) Of(parent int) []int32 {
 // parent to child, and any cycles.
 func (j *Joiner) Links(parent, child int) *Links {
 	b := newBlock(j.from, nil, parent, child)
-	// An equality that the others imply would only make a tree look like a cycle.
-	implied := make(classes)
-	b.on = slices.DeleteFunc(b.on, func(eq result.Equality) bool { return !implied.merge(eq) })
 	dropped := j.prune(b, parent, child)
 
 	others := slices.DeleteFunc(b.sets, func(set int) bool { return set == parent })
@@ -51,19 +48,23 @@ func (j *Joiner) Links(parent, child int) *Links {
 	return &Links{groups.bucketOf, start, s.found}
 }
 
-// prune takes out of b, one after another, the sets other than parent and child
-// that have at most one neighbour. It returns the rows, by set, that had no
-// partner in them.
-func (j *Joiner) prune(b *block, parent, child int) (dropped map[int][]bool) {
+// prune takes out of b, one after another, the sets that have at most one neighbour and
+// are not needed. It returns the rows, by set, that had no partner in them. The first
+// needed set is one of b's inner joins.
+func (j *Joiner) prune(b *block, needed ...int) (dropped map[int][]bool) {
+	// An equality that the others imply would only make a tree look like a cycle.
+	implied := make(classes)
+	b.on = slices.DeleteFunc(b.on, func(eq result.Equality) bool { return !implied.merge(eq) })
+
 	dropped = make(map[int][]bool)
 	at := make([]int32, len(j.lens))
 	for i := 0; i < len(b.sets); i++ {
-		set, neighbour := b.sets[i], parent
+		set, neighbour := b.sets[i], needed[0]
 		own, by := j.compared(set, b.on, nil)
 		if len(by) > 0 {
 			neighbour = by[0].Set
 		}
-		if set == parent || set == child || slices.ContainsFunc(by, func(k *Key) bool { return k.Set != neighbour }) {
+		if slices.Contains(needed, set) || slices.ContainsFunc(by, func(k *Key) bool { return k.Set != neighbour }) {
 			continue
 		}
 

@@ -5,7 +5,8 @@
 // the same for values that the server found equal (key.go), so that finding a
 // row's partners is an array look-up (index.go). The FROM clause is then cut into
 // blocks of inner joins (block.go), from which come either all the flat rows
-// (flat.go) or only the pairs of two sets that share one (links.go).
+// (flat.go) or only the pairs of two sets that share one (links.go), which
+// other sets can put in order (order.go).
 package rejoin
 
 import "github.com/resultdb-go/resultdb/internal/result"
