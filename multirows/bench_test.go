@@ -1,7 +1,6 @@
 package multirows_test
 
 import (
-	"database/sql"
 	"fmt"
 	"testing"
 
@@ -11,7 +10,7 @@ import (
 // benchmark has read take a result of 100,000 and of 1,000,000 rows: a tenth are
 // parents, each with four children and five links to a hundred shared labels. The
 // time a row should stay level. BenchmarkSets gives the share of the server and pq.
-func benchmark(b *testing.B, read func(b *testing.B, rows *sql.Rows, parents int)) {
+func benchmark(b *testing.B, read func(b *testing.B, db database, parents int)) {
 	for _, size := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint("rows=", size), func(b *testing.B) {
 			db := open(b, fmt.Sprintf(`
@@ -27,37 +26,50 @@ func benchmark(b *testing.B, read func(b *testing.B, rows *sql.Rows, parents int
 			b.ReportAllocs()
 			b.ResetTimer()
 			for range b.N {
-				read(b, db.preserving(b, `p.name, c.name, l.name FROM parents p LEFT JOIN children c ON c.parent = p.id
-					LEFT JOIN links x ON x.parent = p.id LEFT JOIN labels l ON l.id = x.label`), size/10)
+				read(b, db, size/10)
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size), "ns/row")
 		})
 	}
 }
 
+const families = `p.name, c.name, l.name FROM parents p LEFT JOIN children c ON c.parent = p.id
+	LEFT JOIN links x ON x.parent = p.id LEFT JOIN labels l ON l.id = x.label`
+
+type family struct {
+	Name     string
+	Children []named
+	Labels   []*named
+}
+
+func wantFamilies(b *testing.B, got []family, err error, parents int) {
+	if must(b, err); len(got) != parents || len(got[0].Children) != 4 || len(got[0].Labels) != 5 {
+		b.Fatalf("got %d parents, want %d with 4 children and 5 labels", len(got), parents)
+	}
+}
+
 func BenchmarkSets(b *testing.B) {
-	benchmark(b, func(b *testing.B, rows *sql.Rows, _ int) { must(b, lastError(rows)) })
+	benchmark(b, func(b *testing.B, db database, _ int) { must(b, lastError(db.preserving(b, families))) })
+}
+
+func BenchmarkQuery(b *testing.B) {
+	benchmark(b, func(b *testing.B, db database, parents int) {
+		got, err := multirows.Query[family](db.ctx, db, "SELECT "+families)
+		wantFamilies(b, got, err, parents)
+	})
 }
 
 func BenchmarkNest(b *testing.B) {
-	type parent struct {
-		Name     string
-		Children []named
-		Labels   []*named
-	}
-	benchmark(b, func(b *testing.B, rows *sql.Rows, parents int) {
-		got, err := multirows.Nest[parent](rows)
-		must(b, err)
-		if len(got) != parents || len(got[0].Children) != 4 || len(got[0].Labels) != 5 {
-			b.Fatalf("got %d parents, want %d with 4 children and 5 labels", len(got), parents)
-		}
+	benchmark(b, func(b *testing.B, db database, parents int) {
+		got, err := multirows.Nest[family](db.preserving(b, families))
+		wantFamilies(b, got, err, parents)
 	})
 }
 
 func BenchmarkPostJoin(b *testing.B) {
-	benchmark(b, func(b *testing.B, rows *sql.Rows, parents int) {
+	benchmark(b, func(b *testing.B, db database, parents int) {
 		count := 0
-		for _, err := range multirows.PostJoin[struct{ P, C, L named }](rows) {
+		for _, err := range multirows.PostJoin[struct{ P, C, L named }](db.preserving(b, families)) {
 			if count++; err != nil {
 				b.Fatal(err)
 			}

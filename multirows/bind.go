@@ -16,7 +16,7 @@ type column struct {
 	typ      convert.Type
 	// index is its place in a set or, for Query, in the select list.
 	index int
-	// added is set if PRESERVING added it.
+	// added is set if the flat query lacks it, as one that PRESERVING adds. It then needs no field.
 	added bool
 }
 

@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/resultdb-go/resultdb/internal/result"
 )
 
 // A claim is a field's wish to stand for a relation.
@@ -223,6 +225,11 @@ func (f *fitter) wraps(c claim) bool {
 	if inner == nil || inner == c.field.origin || p.inline() || own == nil {
 		return false
 	}
+	// For SELECT a.name, p.title into a Post, the remedy is to start with the post.
+	if name := typeName(p.holds); f.spells(name, p.rel) == 0 &&
+		slices.ContainsFunc(f.Columns, func(column result.OutlineColumn) bool { return f.spells(name, column.Relation) != 0 }) {
+		return false
+	}
 	if !slices.ContainsFunc(own, func(column column) bool { return column.candidates(p.fields, column.name) != nil }) {
 		return true
 	}
@@ -243,7 +250,7 @@ func (f *fitter) beaten(c claim) bool {
 		case r.rel != c.rel || (r.distance == 0) != (c.distance == 0):
 			return false
 		case r.distance == c.distance:
-			return r.strength > c.strength && !(c.field.tagged && c.strength > byType)
+			return r.strength > c.strength && (!c.field.tagged || c.strength == byType)
 		case c.strength >= byInflectedAlias && r.strength < byInflectedAlias:
 			return false // the alias was chosen for this field
 		}

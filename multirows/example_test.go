@@ -1,6 +1,7 @@
 package multirows_test
 
 import (
+	"context"
 	"database/sql"
 	"fmt"
 	"log"
@@ -10,7 +11,7 @@ import (
 	"github.com/resultdb-go/resultdb/multirows"
 )
 
-func ExampleNest() {
+func ExampleQuery() {
 	type Lecture struct{ Name string }
 	type Professor struct {
 		Name     string
@@ -23,18 +24,57 @@ func ExampleNest() {
 	}
 	defer db.Close()
 
+	professors, err := multirows.Query[Professor](context.Background(), db, `SELECT p.name, l.name
+		FROM professors p
+		LEFT JOIN give g ON g.pid = p.id
+		LEFT JOIN lectures l ON l.id = g.lid
+		ORDER BY p.age, l.name
+		LIMIT 2`)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, p := range professors {
+		fmt.Println(p.Name, p.Lectures)
+	}
+	// Output:
+	// Prof. C []
+	// Prof. A [{Computer Science} {Databases} {Mathematics}]
+}
+
+func ExampleQueryOne() {
+	type Lecture struct {
+		Name       string
+		Professors []string
+	}
+	db := university()
+	defer db.Close()
+
+	lecture, err := multirows.QueryOne[Lecture](context.Background(), db, `SELECT l.name, p.name
+		FROM lectures l JOIN give g ON g.lid = l.id JOIN professors p ON p.id = g.pid
+		WHERE l.id = $1 ORDER BY p.name`, 1)
+	check(err)
+	fmt.Printf("%s: %q\n", lecture.Name, lecture.Professors)
+	// Output: Databases: ["Prof. A" "Prof. B"]
+}
+
+func ExampleNest() {
+	type Lecture struct{ Name string }
+	type Professor struct {
+		Name     string
+		Lectures []Lecture
+	}
+
+	db := university()
+	defer db.Close()
+
 	rows, err := db.Query(`SELECT RESULTDB PRESERVING p.name, l.name
 		FROM professors p
 		LEFT JOIN give g ON g.pid = p.id
 		LEFT JOIN lectures l ON l.id = g.lid
 		ORDER BY p.name, l.name`)
-	if err != nil {
-		log.Fatal(err)
-	}
+	check(err)
 	professors, err := multirows.Nest[Professor](rows)
-	if err != nil {
-		log.Fatal(err)
-	}
+	check(err)
 	for _, p := range professors {
 		fmt.Println(p.Name, p.Lectures)
 	}

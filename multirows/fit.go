@@ -3,6 +3,8 @@ package multirows
 import (
 	"reflect"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/result"
 	"github.com/resultdb-go/resultdb/multirows/internal/convert"
@@ -12,9 +14,10 @@ import (
 // each field stands for (claims.go), then the struct that each column goes to (place.go).
 type fitter struct {
 	*result.Outline
-	columns []column
-	parts   []*part // the root first, and each after its parent
-	misfits
+	// columns are those of the flat query. The optional ones need no field.
+	columns, optional []column
+	parts             []*part // the root first, and each after its parent
+	*misfits
 }
 
 // A part is a struct, or the elements of a slice of values, that stands for a relation.
@@ -46,28 +49,49 @@ type mappedStruct struct {
 	field, again *field
 }
 
-func fit(t reflect.Type, outline *result.Outline) (*result.Nesting, error) {
-	f := &fitter{Outline: outline}
+// nestingFor answers the driver's Fit. The driver keeps the answer, but for
+// a statement that is no plain SELECT, whose one relation has no name.
+func nestingFor(t reflect.Type, outline *result.Outline) (*result.Nesting, error) {
+	if len(outline.Relations) > 1 || outline.Relations[0].Alias != "" {
+		var m misfits
+		nesting := fit(t, outline, &m)
+		return nesting, m.err()
+	}
+	var key strings.Builder
+	for _, c := range outline.Columns {
+		key.WriteString(c.Name + "\x00" + c.TypeName + "\x00" + strconv.FormatBool(c.Array))
+	}
+	return planFor(t, key.String(), func(m *misfits) *result.Nesting { return fit(t, outline, m) })
+}
+
+// fit returns the structs that t has for a statement, or nil if there are misfits.
+func fit(t reflect.Type, outline *result.Outline, m *misfits) *result.Nesting {
+	f := &fitter{Outline: outline, misfits: m}
 	for i, c := range outline.Columns {
-		f.columns = append(f.columns, column{name: c.Name, relation: f.nameOf(c.Relation), typ: convert.Type{Name: c.TypeName, Array: c.Array}, index: i})
+		column := column{c.Name, f.nameOf(c.Relation), convert.Type{Name: c.TypeName, Array: c.Array}, i, c.Optional}
+		if c.Optional {
+			f.optional = append(f.optional, column)
+		} else {
+			f.columns = append(f.columns, column)
+		}
 	}
 	if len(f.columns) == 0 {
 		f.addf("the statement returns no columns: select some, or add RETURNING")
-		return nil, f.err()
+		return nil
 	}
 	root, rel := rowType(t), outline.Columns[0].Relation
 	f.parts = []*part{{shape: &shape{typ: root, relation: f.nameOf(rel)}, rel: rel, holds: root, fields: usable(fieldsOf(structOf(root)))}}
 	if structOf(root) == nil {
-		f.parts[0].bindValues(root.String(), f.columns, &f.misfits)
+		f.parts[0].bindValues(root.String(), f.columns, f.misfits)
 		f.parts[0].loaded = true
 	} else {
 		f.claimRelations()
 		f.placeColumns()
 	}
-	if err := f.err(); err != nil {
-		return nil, err
+	if f.err() != nil {
+		return nil
 	}
-	return f.nesting(), nil
+	return f.nesting()
 }
 
 func usable(fields []field) []field {

@@ -42,9 +42,9 @@ func (db database) eachStrategy(t *testing.T, test func(*testing.T, database)) {
 	}
 }
 
-func (db database) query(t testing.TB, query string, args ...any) *sql.Rows {
+func (db database) query(t testing.TB, query string) *sql.Rows {
 	t.Helper()
-	rows, err := db.QueryContext(db.ctx, query, args...)
+	rows, err := db.QueryContext(db.ctx, query)
 	must(t, err)
 	t.Cleanup(func() { _ = rows.Close() })
 	return rows

@@ -9,15 +9,15 @@ import (
 // placeColumns sends each column to its fields. A relation's own columns come first,
 // so that they are not displaced by those of a relation without a struct.
 func (f *fitter) placeColumns() {
-	homes := make([][]*part, len(f.columns))
+	homes := make([][]*part, len(f.Columns))
 	for _, p := range f.parts {
 		own := f.columnsOf(p.rel)
 		if !p.isStruct() && own != nil {
-			p.bindValues(p.claim.field.label, own, &f.misfits)
+			p.bindValues(p.claim.field.label, own, f.misfits)
 		}
 		for _, c := range own {
 			candidates := f.candidates(p, c)
-			if p.bindBest(c, candidates, &f.misfits); candidates != nil || !p.isStruct() {
+			if p.bindBest(c, candidates, f.misfits); candidates != nil || !p.isStruct() {
 				homes[c.index] = append(homes[c.index], p)
 				p.load()
 			}
@@ -36,10 +36,17 @@ func (f *fitter) placeColumns() {
 	}
 	for _, c := range strays {
 		var before []*part
-		if c.index > 0 {
-			before = homes[c.index-1]
+		if i := slices.Index(f.columns, c); i > 0 {
+			before = homes[f.columns[i-1].index]
 		}
 		homes[c.index] = f.placeStray(c, before)
+	}
+	for _, c := range f.optional {
+		for _, p := range f.partsOf(f.Columns[c.index].Relation) {
+			if p.loaded {
+				p.bindBest(c, f.candidates(p, c), f.misfits)
+			}
+		}
 	}
 	for _, p := range f.parts {
 		f.keepPointersNil(p)
@@ -92,7 +99,7 @@ func (f *fitter) placeStray(c column, before []*part) (homes []*part) {
 		}
 	}
 	for _, p := range homes {
-		p.bindBest(c, f.candidates(p, c), &f.misfits)
+		p.bindBest(c, f.candidates(p, c), f.misfits)
 		p.load()
 	}
 	if homes != nil {

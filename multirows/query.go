@@ -87,7 +87,7 @@ func run(ctx context.Context, db Querier, t reflect.Type, query string, args []a
 	if v := reflect.ValueOf(db); db == nil || v.Kind() == reflect.Pointer && v.IsNil() {
 		return nil, errors.New("multirows: db is nil: check the error from sql.Open or Begin first")
 	}
-	request := &result.Request{Key: t, Fit: func(outline *result.Outline) (*result.Nesting, error) { return fit(t, outline) }}
+	request := &result.Request{Key: t, Fit: func(outline *result.Outline) (*result.Nesting, error) { return nestingFor(t, outline) }}
 	rows, err := db.QueryContext(ctx, result.Marker+query, append(slices.Clip(args), request)...)
 	defer closeRows(rows)
 	switch {

@@ -1,80 +1,112 @@
 package multirows_test
 
 import (
-	"encoding/json"
 	"os"
 	"regexp"
 	"strings"
 	"testing"
-
-	"github.com/resultdb-go/resultdb/internal/sample"
-	"github.com/resultdb-go/resultdb/multirows"
 )
 
-type professor struct {
-	Name     string
-	Lectures []named
-	Total    int `json:",omitempty"`
+// These are the types of docs/recipes.md.
+
+type Post struct {
+	Title    string
+	Meta     *Meta
+	Keywords []string
+	Author   *Author
+	Comments []Comment
+	Tags     []Tag
+
+	CommentCount, TagCount, Total int
 }
 
-// recipes returns the SQL blocks of docs/recipes.md by their heading.
-func recipes(t *testing.T) map[string][]string {
-	page, err := os.ReadFile("../docs/recipes.md")
+type Comment struct {
+	Body   string
+	Author *Author
+}
+
+type Author struct{ Name string }
+
+type Tag struct {
+	Name     string
+	Position int
+}
+
+type Meta struct{ Minutes int }
+
+type Category struct {
+	Name     string
+	ParentID *int
+	Children []*Category
+}
+
+const recipeRows = `
+INSERT INTO authors VALUES (1, 'ann'), (2, 'bob');
+INSERT INTO posts VALUES (1, 1, 'one', '{"minutes": 3}', '{a,b}'), (2, 2, 'two', NULL, '{}'), (3, NULL, 'three', NULL, NULL);
+INSERT INTO comments VALUES (1, 1, 2, 'w', 1), (2, 1, NULL, 'x', 3), (3, 1, 1, 'y', 2), (4, 2, 1, 'z', 1);
+INSERT INTO tags VALUES (1, 'go'), (2, 'sql');
+INSERT INTO post_tags VALUES (1, 1, 2), (1, 2, 1), (2, 2, 5);
+INSERT INTO categories VALUES (1, NULL, 'all'), (2, 1, 'code'), (3, 2, 'go');`
+
+func readText(t *testing.T, path string) string {
+	text, err := os.ReadFile(path)
 	must(t, err)
-	blocks := make(map[string][]string)
-	for _, section := range strings.Split(string(page), "\n## ") {
-		heading, _, _ := strings.Cut(section, "\n")
-		heading = strings.TrimSpace(heading)
-		for _, block := range regexp.MustCompile("(?s)```sql(.*?)```").FindAllStringSubmatch(section, -1) {
-			blocks[heading] = append(blocks[heading], block[1])
-		}
+	return strings.ReplaceAll(string(text), "\r\n", "\n")
+}
+
+// blocks returns the code in a language that a page has.
+func blocks(page, language string) (found []string) {
+	for _, block := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(page, -1) {
+		found = append(found, block[1])
 	}
-	return blocks
+	return found
 }
 
 func TestRecipes(t *testing.T) {
-	const (
-		ai, cs, dbs, maths = "{Name:Artificial Intelligence}", "{Name:Computer Science}", "{Name:Databases}", "{Name:Mathematics}"
+	page := readText(t, "../docs/recipes.md")
+	for _, code := range blocks(page, "go") {
+		if strings.HasPrefix(code, "type ") && !strings.Contains(readText(t, "recipes_test.go"), code) {
+			t.Errorf("the page has types that this file lacks:\n%s", code)
+		}
+	}
 
-		a = "{Name:Prof. A,Lectures:[" + cs + "," + dbs + "," + maths + "]"
-		b = "{Name:Prof. B,Lectures:[" + ai + "," + cs + "," + dbs + "]"
-		c = "{Name:Prof. C,Lectures:[]}"
-	)
-	db, blocks := open(t, sample.Schema), recipes(t)
-	for _, tt := range []struct {
-		heading string
-		block   int
-		args    []any
-		want    string
+	const tagged = `[{Title:one,Tags:[{Name:go},{Name:sql}]},{Title:two,Tags:[{Name:sql}]},{Title:three,Tags:[]}]`
+	recipes := []struct {
+		name string
+		load loader
+		args []any
+		want string
 	}{
-		{"Paging by parent", 0, []any{-1, 2}, "[" + a + "}," + b + "}]"},
-		{"Paging by parent", 0, []any{1, 2}, "[" + c + "]"},
-		{"Top N per parent", 0, nil, "[{Name:Prof. A,Lectures:[" + cs + "," + dbs + "]},{Name:Prof. B,Lectures:[" + ai + "," + cs + "]}," + c + "]"},
-		{"Counts beside rows", 0, nil, "[{Name:Prof. A,Lectures:[" + maths + "],Total:3},{Name:Prof. B,Lectures:[" + ai + "],Total:3}," + c + "]"},
-		{"Counts beside rows", 1, nil, "[" + a + ",Total:3}," + b + ",Total:3}]"},
-		{"Moving from Preload", 0, []any{"low", 50}, "[{Name:Prof. A,Lectures:[" + cs + "," + dbs + "]}," + c + "]"},
-		{"Moving from json_agg", 1, nil, show(aggregated(t, db, blocks["Moving from json_agg"][0]))},
-	} {
-		t.Run(tt.heading, func(t *testing.T) {
+		{"one row", queryOne[Post], []any{1},
+			`{Title:one,Author:{Name:ann},Comments:[{Body:w,Author:{Name:bob}},{Body:x},{Body:y,Author:{Name:ann}}]}`},
+		{"a page", query[Post], []any{2, 1}, `[{Title:two,Comments:[{Body:z}],Total:3},{Title:three,Comments:[],Total:3}]`},
+		{"by a lookup", query[Post], nil, `[{Title:two},{Title:one}]`},
+		{"by the latest child", query[Post], nil,
+			`[{Title:two,Comments:[{Body:z}]},{Title:one,Comments:[{Body:y},{Body:x},{Body:w}]},{Title:three,Comments:[]}]`},
+		{"top N", query[Post], nil, `[{Title:one,Comments:[{Body:x},{Body:y}]},{Title:two,Comments:[{Body:z}]},{Title:three,Comments:[]}]`},
+		{"counts", query[Post], nil, `[{Title:one,CommentCount:3,TagCount:2},{Title:two,CommentCount:1,TagCount:1},{Title:three}]`},
+		{"link columns", query[Post], nil,
+			`[{Title:one,Tags:[{Name:sql,Position:1},{Name:go,Position:2}]},{Title:two,Tags:[{Name:sql,Position:5}]},{Title:three,Tags:[]}]`},
+		{"JSON", query[Post], nil, `[{Title:one,Meta:{Minutes:3},Keywords:[a,b]},{Title:two,Keywords:[]},{Title:three}]`},
+		{"a tree", query[Category], nil, `[{Name:all,Children:[{Name:code,Children:[{Name:go,Children:[]}]}]},
+			{Name:code,ParentID:1,Children:[{Name:go,Children:[]}]},{Name:go,ParentID:2,Children:[]}]`},
+		{"from Preload", query[Post], []any{1},
+			`[{Title:one,Author:{Name:ann},Comments:[{Body:x},{Body:y}],Tags:[{Name:go},{Name:sql}]},{Title:three,Comments:[],Tags:[]}]`},
+		{"with json_agg", query[Post], nil, tagged},
+		{"from json_agg", query[Post], nil, tagged},
+	}
+	statements := blocks(page, "sql")
+	if len(statements) != 1+len(recipes) {
+		t.Fatalf("the page has %d blocks of SQL, want the tables and %d recipes", len(statements), len(recipes))
+	}
+	db := open(t, statements[0]+recipeRows)
+	for i, r := range recipes {
+		t.Run(r.name, func(t *testing.T) {
 			db.eachStrategy(t, func(t *testing.T, db database) {
-				got, err := multirows.Nest[professor](db.query(t, blocks[tt.heading][tt.block], tt.args...))
+				got, err := r.load(db, statements[1+i], r.args...)
 				must(t, err)
-				wantValue(t, got, tt.want)
+				wantLoaded(t, got, r.want)
 			})
 		})
 	}
-}
-
-// aggregated reads the professors as a program that uses json_agg does.
-func aggregated(t *testing.T, db database, query string) (professors []professor) {
-	rows := db.query(t, query)
-	for rows.Next() {
-		var p professor
-		var lectures []byte
-		must(t, rows.Scan(&p.Name, &lectures))
-		must(t, json.Unmarshal(lectures, &p.Lectures))
-		professors = append(professors, p)
-	}
-	must(t, rows.Err())
-	return professors
 }

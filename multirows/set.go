@@ -15,7 +15,7 @@ import (
 func columnsOf(set *result.Set) []column {
 	columns := make([]column, len(set.Columns))
 	for i, name := range set.Columns {
-		columns[i] = column{name, set.Name, convert.Named(set.Types[i]), i, i >= set.Selected}
+		columns[i] = column{name, set.Name, convert.Type{Name: set.Types[i], Array: result.MayBeArray(set.Types[i])}, i, i >= set.Selected}
 	}
 	return columns
 }

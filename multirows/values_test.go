@@ -60,6 +60,10 @@ func everyWay[T any](t *testing.T, db database, query string) map[string]outcome
 	must(t, rows.Close())
 	values, err = multirows.Nest[T](db.preserving(t, subquery))
 	note("Nest", values, err)
+	values, err = multirows.Query[T](db.ctx, db, query)
+	note("Query", values, err)
+	values, err = multirows.Query[T](db.ctx, db, "SELECT "+subquery)
+	note("Query of a relation", values, err)
 	all, err := multirows.ScanAll[struct{ R []T }](db.preserving(t, subquery))
 	note("ScanAll", all.R, err)
 	for row, err := range multirows.PostJoin[T](db.preserving(t, subquery)) {

@@ -5,6 +5,12 @@ import (
 	"strings"
 )
 
+// MayBeArray reports whether a type's name is an array's. One that the driver does not know may
+// be, as an array of an enum: pq has no name for it, and pgx gives its number.
+func MayBeArray(typeName string) bool {
+	return strings.HasPrefix(typeName, "_") || strings.Trim(typeName, "0123456789") == ""
+}
+
 // FitRows answers a request with the rows of a statement that is no plain SELECT, and so one relation.
 func (r *Request) FitRows(rows driver.Rows) error {
 	if len(rows.Columns()) == 0 {
@@ -15,7 +21,7 @@ func (r *Request) FitRows(rows driver.Rows) error {
 		column := OutlineColumn{Name: name}
 		if typed, ok := rows.(driver.RowsColumnTypeDatabaseTypeName); ok {
 			column.TypeName = typed.ColumnTypeDatabaseTypeName(i)
-			column.Array = strings.HasPrefix(column.TypeName, "_")
+			column.Array = MayBeArray(column.TypeName)
 		}
 		outline.Columns = append(outline.Columns, column)
 	}

@@ -27,12 +27,6 @@ type Type struct {
 // JSON is the type to give for any column that holds JSON.
 var JSON = Type{Name: "JSON"}
 
-// Named returns the type with a name. One that the driver does not know may be an
-// array, as of an enum: pq has no name for it, and pgx gives its number.
-func Named(name string) Type {
-	return Type{name, strings.HasPrefix(name, "_") || strings.Trim(name, "0123456789") == ""}
-}
-
 func (t Type) isJSON() bool { return t.Name == "JSON" || t.Name == "JSONB" }
 
 var (
