@@ -19,7 +19,7 @@ FROM professors p, give g, lectures l
 WHERE l.difficulty = 'low' AND p.id = g.pid AND l.id = g.lid
 ORDER BY p.id, l.id, g.pid, g.lid`
 
-const professorsWithLectures = `SELECT RESULTDB PRESERVING p.name, l.name
+const professorsWithLectures = `SELECT p.name, l.name
 FROM professors p
 LEFT JOIN give g ON g.pid = p.id
 LEFT JOIN lectures l ON l.id = g.lid
@@ -52,7 +52,7 @@ func demo(ctx context.Context, w io.Writer) (err error) {
 		return err
 	}
 	fmt.Fprintf(w, "\nFlat:     %v\nRESULTDB: %v\n", flat, sets)
-	introduce(w, "\n3. PRESERVING keeps the links, from which multirows.Nest builds nested structs.", professorsWithLectures)
+	introduce(w, "\n3. In Go, multirows.Query[Professor] turns an ordinary join into nested structs, by the same means.", professorsWithLectures)
 	return showNested(ctx, w, db)
 }
 
@@ -65,7 +65,7 @@ func showTables(ctx context.Context, w io.Writer, db *sql.DB, statement string) 
 	if err != nil {
 		return display.Size{}, err
 	}
-	return display.Tables(w, rows)
+	return display.NewPrinter(w, display.Aligned).Print(rows)
 }
 
 func showNested(ctx context.Context, w io.Writer, db *sql.DB) error {
@@ -74,11 +74,7 @@ func showNested(ctx context.Context, w io.Writer, db *sql.DB) error {
 		Name     string
 		Lectures []Lecture
 	}
-	rows, err := db.QueryContext(ctx, professorsWithLectures)
-	if err != nil {
-		return err
-	}
-	professors, err := multirows.Nest[Professor](rows)
+	professors, err := multirows.Query[Professor](ctx, db, professorsWithLectures)
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,8 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/resultdb-go/resultdb/cmd/resultdb/internal/display"
@@ -59,12 +61,26 @@ func dispatch(args []string, stdin io.Reader, stdout, stderr io.Writer) error {
 		fmt.Fprint(stderr, "Setting up a throwaway database…\n\n") // which may take a download
 		return interruptibly(func(ctx context.Context) error { return demo(ctx, stdout) })
 	}
+	if o.version {
+		_, err := fmt.Fprintln(stdout, "resultdb", version(), runtime.Version())
+		return err
+	}
 	// Until here Ctrl-C simply ends the program, even while it waits for input.
-	s, err := readStatement(o, stdin)
+	script, err := readScript(o, stdin)
+	if err == nil && o.compare {
+		err = checkComparable(script)
+	}
 	if err != nil {
 		return err
 	}
-	return interruptibly(func(ctx context.Context) error { return query(ctx, o, s, stdout, stderr) })
+	return interruptibly(func(ctx context.Context) error { return connect(ctx, o, script, stdout, stderr) })
+}
+
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "(devel)"
 }
 
 // An interruption is the signal that ended the work.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"database/sql"
 	"os"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -98,13 +99,19 @@ func TestDemo(t *testing.T) {
 	invoke("", "demo").wantParts(t,
 		"Prof. A |", "Prof. A |", "(4 rows, 106 bytes)",
 		"SELECT RESULTDB", "\nprofessors\n", "(2 rows", "\ngive\n", "(4 rows", "\nlectures\n", "(2 rows", "RESULTDB: 8 rows, 57 bytes",
-		"PRESERVING", "Prof. A\n  - Computer Science\n  - Databases\n  - Mathematics\nProf. B\n", "Prof. C\n  (no lectures)\n")
+		"multirows.Query", "Prof. A\n  - Computer Science\n  - Databases\n  - Mathematics\nProf. B\n", "Prof. C\n  (no lectures)\n")
 }
 
 func TestHelp(t *testing.T) {
 	university(t)
-	for _, arg := range []string{"-h", "-help", "--help", "help"} {
+	for _, arg := range []string{"-h", "-?", "-help", "--help", "help"} {
 		invoke("", arg).wantOutput(t, usage)
+	}
+}
+
+func TestVersion(t *testing.T) {
+	for _, arg := range []string{"-version", "--version", "-V"} {
+		invoke("", arg).wantOutput(t, "resultdb (devel) "+runtime.Version()+"\n")
 	}
 }
 
@@ -116,6 +123,7 @@ func TestMisuse(t *testing.T) {
 		"put the SQL in quotes":   {"SELECT", "1"},
 		"both an argument and":    {"-f", "a.sql", "SELECT 1"},
 		"name a file with -f":     {"report.sql"},
+		"two formats":             {"-x", "-json", "SELECT 1"},
 		"use one of auto":         {"-strategy", "fast", "SELECT 1"},
 		"<stdin> holds no":        {},
 		"<argument> holds no":     {"/* nothing */ ;"},
@@ -129,10 +137,7 @@ func TestMisuse(t *testing.T) {
 
 // These go no further than the options, since a broken check would let them connect to anything.
 func TestOptionsNameADatabase(t *testing.T) {
-	for _, name := range []string{"PGHOST", "PGHOSTADDR", "PGPORT", "PGDATABASE", "PGSERVICE"} {
-		t.Setenv(name, "") // restores it afterwards
-		must(t, os.Unsetenv(name))
-	}
+	unsetenv(t, "PGHOST", "PGHOSTADDR", "PGPORT", "PGDATABASE", "PGSERVICE")
 	for dsn, want := range map[string]string{
 		"":                                  "give -dsn",
 		"postgres://me:secret%zz@db/shop":   "malformed",

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/resultdb-go/resultdb/cmd/resultdb/internal/display"
 	"github.com/resultdb-go/resultdb/internal/dsn"
 	"github.com/resultdb-go/resultdb/internal/plan"
 )
@@ -18,24 +19,46 @@ const usage = `Usage:
   resultdb [flags] -f FILE
   resultdb [flags] < FILE
 
-Flags:
-  -dsn DSN         postgres://user@host/dbname or key=value pairs; PGHOST, PGUSER,
-                   PGPASSWORD and the other PG* variables fill in the rest
+Where to connect; PGHOST, PGUSER, PGPASSWORD and the other PG* variables fill in the rest:
+  -dsn DSN         postgres://user@host/dbname or key=value pairs
+  -h HOST  --port PORT  -U USER  -d DBNAME   as in psql, but -p is not the port
+
+What to run:
+  -c SQL           a statement or a script; -c and -f can be repeated
   -f FILE          read the SQL from FILE, or from standard input if FILE is -
   -p VALUE         the next parameter: $1, then $2, and so on; \N is NULL
   -strategy NAME   auto, distinct, materialized, subquery, joinindex or semijoin
-  -json            write JSON keyed by relation, not tables
-  -compare         compare rows, bytes and time with the flat query; runs both, read-only
+
+What to show:
+  -x               a line for each value, for wide rows
+  -json            JSON keyed by relation, not tables
+  -compare         rows, bytes and time beside the flat query's; runs both, read-only
+  -version         this program's version
 `
 
 // options are what the command line says.
 type options struct {
-	demo          bool
-	sql           []string // at most one
-	file          string
-	params        []any
-	dsn, strategy string
-	json, compare bool
+	demo, version           bool
+	inputs                  []input
+	params                  []any
+	dsn, strategy           string
+	json, expanded, compare bool
+}
+
+// An input is SQL, or else the name of a file with SQL.
+type input struct {
+	text   string
+	isFile bool
+}
+
+func (o *options) format() display.Format {
+	switch {
+	case o.json:
+		return display.JSON
+	case o.expanded:
+		return display.Expanded
+	}
+	return display.Aligned
 }
 
 // A usageError is a fault in the command line.
@@ -50,28 +73,70 @@ func parseOptions(args []string) (*options, error) {
 	flags := flag.NewFlagSet("resultdb", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.StringVar(&o.dsn, "dsn", "", "")
-	flags.StringVar(&o.file, "f", "", "")
+	flags.Func("c", "", func(sql string) error { return o.addInput(input{text: sql}) })
+	flags.Func("f", "", func(name string) error { return o.addInput(input{text: name, isFile: true}) })
 	flags.Func("p", "", o.addParam)
 	flags.StringVar(&o.strategy, "strategy", "", "")
+	flags.BoolVar(&o.expanded, "x", false, "")
 	flags.BoolVar(&o.json, "json", false, "")
 	flags.BoolVar(&o.compare, "compare", false, "")
+	flags.BoolVar(&o.version, "version", false, "")
+	psql := addPsqlFlags(flags)
 
-	named, operands := separate(flags, args)
+	named, operands, err := separate(flags, args)
+	if err != nil {
+		return nil, err
+	}
 	if err := flags.Parse(named); err != nil {
 		return nil, usageError{err}
 	}
 	switch {
+	case o.version:
+		return &o, nil
+	case psql.variables:
+		return nil, misuse("there are no psql variables here: write $1 in the SQL, and give its value with -p")
 	case len(args) == 1 && args[0] == "help":
 		return nil, flag.ErrHelp
 	case len(args) == 1 && args[0] == "demo":
 		return &options{demo: true}, nil
 	case slices.Contains(operands, "demo"):
 		return nil, misuse("demo takes no arguments: set RESULTDB_DSN to run it on a server of your own")
-	case slices.Equal(operands, []string{"-"}) && o.file == "":
-		operands = nil
 	}
-	o.sql = operands
+	if err := o.takeOperands(operands); err != nil {
+		return nil, err
+	}
+	if o.dsn == "" && !psql.namesDatabase() && !environmentNamesDatabase() {
+		return nil, misuse("no database: give -dsn, -h or -d, or set PGHOST, or try resultdb demo")
+	}
+	if o.dsn, err = psql.extend(o.dsn); err != nil {
+		return nil, usageError{err}
+	}
 	return &o, o.check()
+}
+
+func (o *options) addInput(in input) error {
+	if in != (input{isFile: true}) { // -f "" has always meant no file
+		o.inputs = append(o.inputs, in)
+	}
+	return nil
+}
+
+func (o *options) takeOperands(operands []string) error {
+	switch {
+	case len(operands) == 0:
+	case slices.ContainsFunc(operands, isURL):
+		return misuse("the argument is taken as SQL: give a URL with -d")
+	case len(operands) > 1:
+		return misuse("more than one argument: put the SQL in quotes, and give each parameter with -p, the database with -d and the user with -U")
+	case len(o.inputs) > 0:
+		return misuse("both an argument and -c or -f give the SQL: drop one, and give each parameter with -p and the database with -d")
+	case operands[0] == "-":
+	case strings.HasSuffix(operands[0], ".sql") && !strings.ContainsAny(operands[0], " \n"):
+		return misuse("the argument is taken as SQL: name a file with -f")
+	default:
+		o.inputs = []input{{text: operands[0]}}
+	}
+	return nil
 }
 
 func (o *options) addParam(value string) error {
@@ -85,24 +150,32 @@ func (o *options) addParam(value string) error {
 
 // separate tells flags from operands. Unlike package flag, it lets flags follow
 // the SQL, and SQL start with a -- comment.
-func separate(flags *flag.FlagSet, args []string) (named, operands []string) {
-	for i := 0; i < len(args); i++ {
-		arg := args[i]
+func separate(flags *flag.FlagSet, args []string) (named, operands []string, err error) {
+	for len(args) > 0 {
+		arg, rest := args[0], args[1:]
 		name, _, hasValue := strings.Cut(strings.TrimLeft(arg, "-"), "=")
 		f := flags.Lookup(name)
 		switch {
 		case arg == "--":
-			return named, append(operands, args[i+1:]...)
-		case arg == "-", !strings.HasPrefix(arg, "-"), f == nil && strings.Contains(arg, "\n"):
+			return named, append(operands, rest...), nil
+		case arg == "-", !strings.HasPrefix(arg, "-"), f == nil && strings.HasPrefix(arg, "--") && strings.Contains(arg, "\n"):
 			operands = append(operands, arg)
-		case f != nil && !hasValue && !isSwitch(f) && i+1 < len(args):
-			i++
-			named = append(named, arg, args[i])
+		case name == "help", name == "?", name == "h" && !hasValue && (len(rest) == 0 || strings.HasPrefix(rest[0], "-")):
+			return nil, nil, flag.ErrHelp
+		case f == nil:
+			spelled, err := spellOut(flags, arg)
+			if err != nil {
+				return nil, nil, err
+			}
+			rest = slices.Concat(spelled, rest)
+		case !hasValue && !isSwitch(f) && len(rest) > 0:
+			named, rest = append(named, arg, rest[0]), rest[1:]
 		default:
 			named = append(named, arg)
 		}
+		args = rest
 	}
-	return named, operands
+	return named, operands, nil
 }
 
 func isSwitch(f *flag.Flag) bool {
@@ -111,13 +184,8 @@ func isSwitch(f *flag.Flag) bool {
 }
 
 func (o *options) check() error {
-	switch {
-	case len(o.sql) > 1:
-		return misuse("more than one argument: put the SQL in quotes, and give each parameter with -p")
-	case len(o.sql) == 1 && o.file != "":
-		return misuse("both an argument and -f give the SQL: drop one, and give each parameter with -p")
-	case o.dsn == "" && !environmentNamesDatabase():
-		return misuse("no database: give -dsn or set PGHOST, or try resultdb demo")
+	if o.expanded && o.json {
+		return misuse("-x and -json are two formats: drop one")
 	}
 	if o.strategy != "" {
 		if _, err := plan.ParseStrategy(o.strategy); err != nil {

@@ -73,22 +73,27 @@ func TestStrategies(t *testing.T) {
 
 func TestOrdinarySQL(t *testing.T) {
 	dsn := university(t)
-	invoke("", "INSERT INTO professors VALUES ($1, $2, $3)", "-p", "-7", "-p", "'; --", "-p", `\N`).wantOutput(t, "OK\n")
+	invoke("", "INSERT INTO professors VALUES ($1, $2, $3)", "-p", "-7", "-p", "'; --", "-p", `\N`).wantOutput(t, "INSERT 1\n")
 	if got := queryText(t, dsn, "SELECT name FROM professors WHERE id = -7 AND age IS NULL"); got != "'; --" {
 		t.Errorf("inserted %q", got)
 	}
 	invoke("", "BEGIN; DELETE FROM give").wantFailure(t, exitFailure, "rolled back")
-	invoke("", "BEGIN; DELETE FROM give WHERE pid = 0; COMMIT").wantOutput(t, "OK\n")
+	invoke("", "BEGIN; DELETE FROM give WHERE pid = 0; COMMIT").wantOutput(t, "DELETE 3\n")
 	if left := queryText(t, dsn, "SELECT count(*) FROM give"); left != "3" {
 		t.Errorf("%s rows are left, want 3", left)
 	}
 	invoke("", "COPY give TO STDOUT").wantFailure(t, exitFailure, "use psql")
-	invoke("", "-json", "DELETE FROM give").wantOutput(t, "{}\n")
+	if got := invoke("", "-json", "DELETE FROM give"); got != (outcome{0, "{}\n", "DELETE 3\n"}) {
+		t.Errorf("with -json: %+v", got)
+	}
+	invoke("", "VACUUM give").wantOutput(t, "OK\n")
 	invoke("", "SET work_mem = '5MB'; SHOW work_mem; DELETE FROM give; SELECT 1 AS a WHERE false; SELECT NULL AS b").wantOutput(t, `
  work_mem
 ----------
  5MB
 (1 row, 3 bytes)
+
+DELETE 0
 
  a
 ---
@@ -101,6 +106,40 @@ func TestOrdinarySQL(t *testing.T) {
 `)
 	invoke("", "EXPLAIN (COSTS OFF) SELECT count(*) FROM give").wantOutput(t, "Aggregate\n  ->  Seq Scan on give\n")
 	invoke("", "DROP TABLE IF EXISTS absent").wantFailure(t, 0, `NOTICE: table "absent" does not exist`)
+}
+
+func TestCounts(t *testing.T) {
+	dsn := university(t)
+	invoke("", `UPDATE professors SET age = age + 1 WHERE id < 2;
+		WITH old AS (SELECT id FROM professors) DELETE FROM give WHERE pid IN (SELECT id FROM old);
+		INSERT INTO give SELECT 0, id FROM lectures`).wantOutput(t, "UPDATE 2\nDELETE 6\nINSERT 4\n")
+	invoke("", "UPDATE professors SET age = $1 WHERE false", "-p", "1").wantOutput(t, "UPDATE 0\n")
+	invoke("", "UPDATE professors SET age = 7 WHERE id = 0 RETURNING age").wantOutput(t, " age\n-----\n   7\n(1 row, 1 byte)\n")
+	invoke("", "WITH update AS (SELECT 5 AS n) SELECT n FROM update FOR UPDATE").wantParts(t, " 5\n(1 row")
+	if queryText(t, dsn, "SHOW server_version_num") >= "15" {
+		invoke("", "MERGE INTO give USING (SELECT) s ON true WHEN MATCHED THEN DELETE").wantOutput(t, "MERGE 4\n")
+	}
+}
+
+func TestExpandedRowsAndNULL(t *testing.T) {
+	university(t)
+	const query = `SELECT RESULTDB t.*, p.name FROM (VALUES (NULL, E'a\nb'), ('NULL', '''NULL''')) t(v, "größe"), professors p WHERE p.id = 0 ORDER BY v`
+	invoke("", "-x", query).wantOutput(t, `
+t
+-[ RECORD 1 ]-
+v     | 'NULL'
+größe | ''NULL''
+-[ RECORD 2 ]-
+v     | NULL
+größe | a\nb
+(2 rows, 13 bytes)
+
+professors
+-[ RECORD 1 ]-
+name | Prof. A
+(1 row, 7 bytes)
+`)
+	invoke("", query).wantParts(t, " 'NULL' | ''NULL''\n NULL   | a")
 }
 
 func TestJSON(t *testing.T) {
@@ -196,22 +235,5 @@ hint: Perhaps you meant`)
 	o := invoke("SELECT RESULTDB id FROM lectures WHERE id = $1", "-p", "secret")
 	if o.wantFailure(t, exitFailure, "invalid input syntax for type integer: $1"); strings.Contains(o.stderr, "secret") {
 		t.Errorf("the error has the parameter's value: %s", o.stderr)
-	}
-}
-
-func TestCompare(t *testing.T) {
-	dsn := university(t)
-	invoke(hardLectures, "-compare", "-p", "low").wantParts(t, "flat", "RESULTDB", "rows", "1.000", "bytes", "86", "43", "0.500", "run, ms")
-
-	var got comparison
-	must(t, json.Unmarshal([]byte(invoke("SELECT RESULTDB p.id, l.id FROM professors p, lectures l", "-compare", "-json").stdout), &got))
-	if got.Flat.Rows != 12 || got.Flat.Bytes != 24 || got.ResultDB.Rows != 7 || got.ResultDB.Bytes != 7 {
-		t.Errorf("got %+v", got)
-	}
-
-	invoke("WITH gone AS (DELETE FROM give RETURNING *) SELECT RESULTDB pid FROM gone", "-compare").
-		wantFailure(t, exitFailure, "-compare is read-only")
-	if left := queryText(t, dsn, "SELECT count(*) FROM give"); left != "6" {
-		t.Errorf("%s rows are left of 6", left)
 	}
 }

@@ -58,6 +58,15 @@ func blank(text string) string {
 	}, text)
 }
 
+// Split cuts a script after the semicolon of each statement. The pieces add up to the script.
+func Split(script string) (pieces []string) {
+	s, start := scanner{sql: script}, 0
+	for ; s.skipStatement(); start = s.pos {
+		pieces = append(pieces, script[start:s.pos])
+	}
+	return append(pieces, script[start:])
+}
+
 // skipStatement moves past the statement's semicolon, if it has one.
 func (s *scanner) skipStatement() bool {
 	if strings.IndexByte(s.sql[s.pos:], ';') < 0 {

@@ -59,6 +59,9 @@ func All(sql string) []Token {
 	}
 }
 
+// First returns the first token of sql.
+func First(sql string) Token { return scanner{sql: sql}.peek() }
+
 // A scanner is a position in a text. Copying it is the way to look ahead.
 type scanner struct {
 	sql      string

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -40,6 +41,18 @@ func (c *cell) Scan(value any) error {
 		return fmt.Errorf("cannot show a %T", value)
 	}
 	return nil
+}
+
+// String tells NULL from the text NULL by quoting that, and so also the text 'NULL'.
+func (c cell) String() string {
+	text := string(c.text)
+	switch {
+	case c.null:
+		return "NULL"
+	case strings.Trim(text, "'") == "NULL":
+		return "'" + text + "'"
+	}
+	return text
 }
 
 func isNumber(typeName string) bool {

@@ -1,10 +1,8 @@
 package display
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
-	"database/sql"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -12,27 +10,16 @@ import (
 	"unicode/utf8"
 )
 
-// JSON streams one object with an array of rows for each set, and closes rows.
-// After an error the object stays open, so that no reader takes it for the whole result.
-func JSON(w io.Writer, rows *sql.Rows) error {
-	out, separator := bufio.NewWriter(w), "{"
-	var keys []string
-	_, err := eachSet(rows, func(s *set) error {
-		key := unique(cmp.Or(s.name, "result"), keys)
-		keys = append(keys, key)
-		fmt.Fprintf(out, "%s\n  %s: ", separator, appendString(nil, []byte(key)))
-		separator = ","
-		return cmp.Or(writeArray(out, s), out.Flush())
-	})
-	if err != nil {
-		return err
+// writeMember adds a set to the JSON object.
+func (p *Printer) writeMember(s *set) error {
+	separator := ","
+	if !p.started {
+		separator = "{"
 	}
-	end := "\n}"
-	if len(keys) == 0 {
-		end = "{}"
-	}
-	_, err = fmt.Fprintln(w, end)
-	return err
+	key := unique(cmp.Or(s.name, "result"), p.keys)
+	p.keys = append(p.keys, key)
+	fmt.Fprintf(p.out, "%s\n  %s: ", separator, appendString(nil, []byte(key)))
+	return writeArray(p.out, s)
 }
 
 func writeArray(w io.Writer, s *set) error {

@@ -1,9 +1,6 @@
 package display
 
 import (
-	"bufio"
-	"cmp"
-	"database/sql"
 	"fmt"
 	"io"
 	"strings"
@@ -16,30 +13,37 @@ const (
 	maxPadding = 120
 )
 
-// Tables writes a table for each set, closes rows, and returns their size.
-func Tables(w io.Writer, rows *sql.Rows) (Size, error) {
-	out, separator := bufio.NewWriter(w), ""
-	size, err := eachSet(rows, func(s *set) error {
-		fmt.Fprint(out, separator)
-		separator = "\n"
-		write := writeTable
-		if s.name == "" && len(s.columns) == 1 && s.columns[0].name == "QUERY PLAN" {
-			write = writePlan
-		}
-		return cmp.Or(write(out, s), out.Flush())
-	})
-	if err == nil && separator == "" {
-		_, err = fmt.Fprintln(w, "OK")
-	}
-	return size, err
-}
-
 // writePlan writes the output of EXPLAIN, which has a layout of its own.
 func writePlan(w io.Writer, s *set) error {
 	for row := range s.rows() {
 		fmt.Fprintln(w, EscapeLines(string(row[0].text)))
 	}
 	return s.err
+}
+
+// writeRecords writes each row as a list of names and values.
+func writeRecords(w io.Writer, s *set) error {
+	if s.name != "" {
+		fmt.Fprintln(w, Escape(s.name))
+	}
+	width := 0
+	for _, c := range s.columns {
+		width = max(width, Width(Escape(c.name)))
+	}
+	for row := range s.rows() {
+		if _, err := fmt.Fprintf(w, "-[ RECORD %d ]-\n", s.size.Rows); err != nil {
+			return err
+		}
+		for i, c := range row {
+			name := Escape(s.columns[i].name)
+			fmt.Fprintf(w, "%s%s | %s\n", name, strings.Repeat(" ", width-Width(name)), Escape(c.String()))
+		}
+	}
+	if s.err != nil {
+		return s.err
+	}
+	_, err := fmt.Fprintf(w, "(%v)\n", s.size)
+	return err
 }
 
 func writeTable(w io.Writer, s *set) error {
@@ -50,9 +54,7 @@ func writeTable(w io.Writer, s *set) error {
 	for row := range s.rows() {
 		texts := make([]string, len(row))
 		for i, c := range row {
-			if texts[i] = string(c.text); c.null {
-				texts[i] = "NULL"
-			}
+			texts[i] = c.String()
 		}
 		if t.Add(texts...); len(t.rows) == alignedRows {
 			if err := t.Flush(w); err != nil {
