@@ -28,6 +28,7 @@ var experiments = []experiment{
 	{"workloads", workloadsExperiment},
 	{"peers", func(l *lab) (section, error) { return peersExperiment(l, loopback) }},
 	{"network", func(l *lab) (section, error) { return peersExperiment(l, slowNetwork) }},
+	{"pages", pagesExperiment},
 	{"ordinary", ordinaryExperiment},
 	{"stream", streamExperiment},
 	{"growth", growthExperiment},
