@@ -26,6 +26,8 @@ type experiment struct {
 var experiments = []experiment{
 	{"paper", paperExperiment},
 	{"workloads", workloadsExperiment},
+	{"skewed", skewedExperiment},
+	{"conditions", conditionsExperiment},
 	{"peers", func(l *lab) (section, error) { return peersExperiment(l, loopback) }},
 	{"network", func(l *lab) (section, error) { return peersExperiment(l, slowNetwork) }},
 	{"pages", pagesExperiment},

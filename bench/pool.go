@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -48,12 +49,11 @@ func (p pool) plain(text string, args ...any) query {
 // prepared returns a query that is prepared on its first run. The driver does
 // that unasked, so its rivals should not pay for parsing and planning either.
 func (p pool) prepared(text string, args ...any) query {
-	var stmt *sql.Stmt
-	return func() (_ *sql.Rows, err error) {
-		if stmt == nil {
-			if stmt, err = p.Prepare(text); err != nil {
-				return nil, err
-			}
+	statement := sync.OnceValues(func() (*sql.Stmt, error) { return p.Prepare(text) })
+	return func() (*sql.Rows, error) {
+		stmt, err := statement()
+		if err != nil {
+			return nil, err
 		}
 		return stmt.Query(args...)
 	}

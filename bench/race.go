@@ -21,6 +21,10 @@ type contender struct {
 	before func() error
 	// mayTimeOut makes the server's statement_timeout an outcome rather than an error.
 	mayTimeOut bool
+	// mayBeEmpty, for the first contender, lets all return no rows.
+	mayBeEmpty bool
+	// warmUps is the number of runs before the first that is timed.
+	warmUps int
 
 	summary  summary
 	times    []time.Duration
@@ -56,7 +60,7 @@ func agree(contenders ...*contender) (err error) {
 		case err != nil:
 			return err
 		case c.timedOut:
-		case c.summary.rows == 0:
+		case c.summary.rows == 0 && !first.mayBeEmpty:
 			return fmt.Errorf("%s returns no rows, so there is nothing to compare", c.name)
 		case c.summary.hash != first.summary.hash:
 			return fmt.Errorf("%s and %s return different data", c.name, first.name)
@@ -70,6 +74,13 @@ func agree(contenders ...*contender) (err error) {
 func (l *lab) race(contenders ...*contender) error {
 	order := rand.New(rand.NewPCG(1, 2))
 	finished := func(c *contender) bool { return c.timedOut || len(c.times) >= l.rounds && c.spent >= l.share }
+	for _, c := range contenders {
+		for range c.warmUps {
+			if err := c.run(); err != nil {
+				return fmt.Errorf("%s: %w", c.name, err)
+			}
+		}
+	}
 	runtime.GC()
 	for left := slices.Clone(contenders); ; {
 		if left = slices.DeleteFunc(left, finished); len(left) == 0 {

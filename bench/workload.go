@@ -106,8 +106,13 @@ func (l *lab) flat(w workload, dsn string) *contender {
 // auto returns the contender that runs w with the keyword, and with no options.
 func (l *lab) auto(w workload, dsn string) *contender {
 	p := l.resultdbPool(dsn, loopback)
-	return reader("auto", p, p.plain(w.text("RESULTDB"), w.args...))
+	c := reader("auto", p, p.plain(w.text("RESULTDB"), w.args...))
+	c.warmUps = settlingCalls
+	return c
 }
+
+// settlingCalls is the number of calls after the first in which auto tries its other plans.
+const settlingCalls = 3
 
 // forcedStrategies are all but auto, which comes first.
 var forcedStrategies = plan.Strategies()[1:]
