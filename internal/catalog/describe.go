@@ -55,8 +55,9 @@ func (f *Facts) Describe(ctx context.Context, conn *backend.Conn, query string, 
 		// It is an error to ask for the collation of an integer.
 		collations[i] = fmt.Sprintf(`CASE WHEN %s = ANY (collatable) THEN pg_catalog.pg_collation_for(%s) ELSE '"default"' END`, types[i], names[i])
 	}
+	// Without the first OFFSET, PostgreSQL 16 and later move Empty's WHERE to the join, and plan the query.
 	results, err := Run(ctx, conn, fmt.Sprintf(`SELECT pg_catalog.array_to_string(types, ' '), %s
-		FROM (SELECT) one LEFT JOIN (%s) q(%s) ON false,
+		FROM (SELECT) one LEFT JOIN (%s OFFSET 0) q(%s) ON false,
 			LATERAL (SELECT ARRAY[%s]::pg_catalog.oid[] OFFSET 0) t(types),
 			LATERAL (SELECT ARRAY(SELECT oid FROM pg_catalog.pg_type WHERE oid = ANY (types) AND typcollation <> 0) OFFSET 0) c(collatable)`,
 		strings.Join(collations, ", "), Empty(query), strings.Join(names, ", "), strings.Join(types, ", ")), Empty(query))
