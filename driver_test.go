@@ -183,3 +183,17 @@ func TestRefusesWhatTheParserWouldMisread(t *testing.T) {
 		t.Errorf("a backslash gave error %v", err)
 	}
 }
+
+func TestALongListOfParameters(t *testing.T) {
+	everyStrategy(t, func(t *testing.T, db, _ *sql.DB) {
+		var params []string
+		var args []any
+		for i := range 300 {
+			params, args = append(params, fmt.Sprint("$", i+1)), append(args, i-148) // 2 is in the middle
+		}
+		args[149] = 99
+		list := " IN (" + strings.Join(params, ", /* größe */ ") + ")"
+		expect(t, db, authorsAndBooks+" WHERE a.id"+list+" AND b.id > $151", "author(name): Bo\nbook(title): Notes", args...)
+		expect(t, db, "SELECT RESULTDB a.id"+list+" AS listed FROM author a WHERE a.id = 2", "author(listed): true", args...)
+	})
+}

@@ -2,6 +2,7 @@ package bind
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 
 	"github.com/resultdb-go/resultdb/internal/lex"
@@ -62,8 +63,12 @@ func (b *binder) withNullParams(sql string) string {
 	})
 	s := syntax.NewSource(sql)
 	var nulls []syntax.Replacement
+	middles := s.ListMiddles()
+	for _, middle := range middles {
+		nulls = append(nulls, middle.ReplacedBy(""))
+	}
 	for i, t := range s.Tokens {
-		if t.Kind != lex.Param {
+		if t.Kind != lex.Param || slices.ContainsFunc(middles, func(middle syntax.Span) bool { return middle.Has(i) }) {
 			continue
 		}
 		null := "(NULL)"

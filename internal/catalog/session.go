@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -127,9 +128,9 @@ func (n Names) questions(tag string, params int) []string {
 	if params == 0 {
 		return queries
 	}
-	return append(queries, `SELECT (SELECT `+typeName+` FROM pg_catalog.pg_type t WHERE oid = type)
-	FROM pg_catalog.pg_prepared_statements, pg_catalog.unnest(parameter_types) WITH ORDINALITY p(type, n)
-	WHERE pg_catalog.strpos(statement, '`+tag+`') > 0 ORDER BY n`)
+	return append(queries, `SELECT pg_catalog.array_to_string(parameter_types::pg_catalog.oid[], ' '),
+	(SELECT pg_catalog.json_object_agg(oid, `+typeName+`) FROM pg_catalog.pg_type t WHERE oid = ANY (ARRAY(SELECT DISTINCT pg_catalog.unnest(parameter_types))))
+FROM pg_catalog.pg_prepared_statements WHERE pg_catalog.strpos(statement, '`+tag+`') > 0`)
 }
 
 func readSession(names Names, params int, results []Result, err error) (*Session, error) {
@@ -141,9 +142,13 @@ func readSession(names Names, params int, results []Result, err error) (*Session
 		names: names, key: row[0], tables: row.oids(1), types: row.oids(2),
 		backslashEscapes: row[3] == "off", oneSnapshot: row.bool(4), keysMayRepeat: row.bool(5),
 	}
-	for _, result := range results[1:] {
-		for _, row := range result.Rows {
-			s.Params = append(s.Params, row[0])
+	if params > 0 && len(results[1].Rows) == 1 {
+		var typeNames map[OID]string
+		if err := json.Unmarshal([]byte(results[1].Rows[0][1]), &typeNames); err != nil {
+			return nil, fmt.Errorf("resultdb: cannot read the types of the parameters: %w", err)
+		}
+		for _, id := range results[1].Rows[0].oids(0) {
+			s.Params = append(s.Params, typeNames[id])
 		}
 	}
 	if len(s.Params) != params {

@@ -78,7 +78,7 @@ func Parse(flat string) (*Statement, error) {
 	if whole, err = s.takePages(whole); err != nil {
 		return nil, err
 	}
-	parsed, err := pg.Parse(s.SQL, depth+2) // a paging clause gets brackets and a plus
+	parsed, err := pg.Parse(s.withoutListMiddles(), depth+2) // a paging clause gets brackets and a plus
 	if errors.Is(err, pg.ErrBacktracking) {
 		return nil, query.Refuse(err.Error(), flat, "move the inner ones into CTEs")
 	} else if err != nil {
