@@ -36,7 +36,7 @@ func (c claim) compare(d claim) int {
 }
 
 // maxParts bounds what mutually recursive types make of relations that are all joined to each other.
-const maxParts = 500
+const maxParts = 256
 
 // claimRelations grows the tree of parts. It always grants the best of the open claims,
 // so a relation has gone to the struct next to it by the time that a farther one asks.
@@ -49,7 +49,7 @@ func (f *fitter) claimRelations() {
 	for seen := 0; len(f.parts) <= maxParts; {
 		for ; seen < len(f.parts); seen++ {
 			for _, field := range f.parts[seen].fields {
-				if holdsRows(field.typ) && !field.shadowed && !f.isColumns(f.parts[seen], field) {
+				if (isSlice(field.typ) || structOf(field.typ) != nil) && !field.shadowed && !f.isColumns(f.parts[seen], field) {
 					open = append(open, slot{f.parts[seen], field})
 				}
 			}
@@ -79,7 +79,7 @@ func (f *fitter) isColumns(p *part, candidate field) bool {
 	return slices.ContainsFunc(f.columnsOf(p.rel), func(c column) bool {
 		found := c.candidates(p.fields, c.name)
 		return found != nil && (found[0].within(candidate.path) ||
-			found[0].is(candidate) && !slices.ContainsFunc(found, func(g field) bool { return !holdsRows(g.typ) && g.compare(candidate) == 0 }))
+			found[0].is(candidate) && !slices.ContainsFunc(found, func(g field) bool { return !holdsRows(g.typ) && !g.is(candidate) && g.compare(candidate) == 0 }))
 	})
 }
 
@@ -157,6 +157,9 @@ func namesOf(f field) (tiers [typeTier + 1][]string) {
 			tiers[typeTier] = append(tiers[typeTier], typeName(t))
 		}
 	}
+	if t := f.rowType(); t.Kind() == reflect.Struct && t.Name() == "" && t.NumField() > 0 && t.Field(0).Anonymous {
+		tiers[typeTier] = append(tiers[typeTier], t.Field(0).Name) // Film, for []struct{ Film; Actors []Actor }
+	}
 	return tiers
 }
 
@@ -194,15 +197,21 @@ func (f *fitter) allows(c claim) bool {
 		return f.wraps(c)
 	}
 	for above := p.parent; above != nil; above = above.parent {
-		// Comment.Post leads back. And that the post's author is a User does not make them Comment.Author.
-		beyond := above.rel != p.rel && f.distance(p.rel, above.rel)+f.distance(above.rel, c.rel) == c.distance
-		if above.rel == c.rel || beyond && c.strength == byType {
+		if above.rel == c.rel { // as for Comment.Post
 			return false
 		}
 	}
+	// That a post's author is a User does not make them Comment.Author, nor the other way round.
+	if c.strength == byType && slices.ContainsFunc(f.parts, func(between *part) bool {
+		separates := p.isBelow(between) || between.isCollection() && !isSlice(c.field.typ)
+		return separates && between.rel != p.rel && between.rel != c.rel && f.distance(p.rel, between.rel)+f.distance(between.rel, c.rel) == c.distance
+	}) {
+		return false
+	}
 	// LATERAL (SELECT array_agg(name) AS tags …) tags is there for its column.
 	if slices.ContainsFunc(f.columnsOf(c.rel), func(column column) bool {
-		return c.field.matches(column.name) && column.takes(c.field) && column.candidates(fieldsOf(structOf(c.field.rowType())), column.name) == nil
+		return c.field.matches(column.name) && (column.typ.Array || column.typ.IsJSON() || c.field.json) && column.takes(c.field) &&
+			column.candidates(fieldsOf(structOf(c.field.rowType())), column.name) == nil
 	}) {
 		return false
 	}
@@ -255,7 +264,7 @@ func (f *fitter) beaten(c claim) bool {
 			return false // the alias was chosen for this field
 		}
 		// A tag asks for a collection from further down: an author's tags, beside each post's.
-		gathers := c.field.tagged && isList(c.field.typ) && c.strength > byType && r.owner.isBelow(c.owner)
+		gathers := c.field.tagged && isSlice(c.field.typ) && c.strength > byType && r.owner.isBelow(c.owner)
 		return r.distance < c.distance && !gathers
 	})
 }

@@ -121,12 +121,15 @@ func structOf(t reflect.Type) reflect.Type {
 	return t
 }
 
-// isList reports whether t is a slice that can hold rows.
-func isList(t reflect.Type) bool {
-	return t.Kind() == reflect.Slice && t.Elem().Kind() != reflect.Uint8 && !convert.IsScanner(t)
+// isSlice reports whether t is a slice of more than bytes.
+func isSlice(t reflect.Type) bool {
+	return t.Kind() == reflect.Slice && t.Elem().Kind() != reflect.Uint8
 }
 
-// holdsRows reports whether a field of type t can stand for a relation.
+// isList reports whether t is a slice that does not scan itself.
+func isList(t reflect.Type) bool { return isSlice(t) && !convert.IsScanner(t) }
+
+// holdsRows reports whether a field of type t is for a relation, unless a column can fill it.
 func holdsRows(t reflect.Type) bool { return isList(t) || structOf(t) != nil }
 
 var fieldCache sync.Map // from reflect.Type to []field

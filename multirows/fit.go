@@ -38,6 +38,8 @@ type part struct {
 // inline reports whether p is a struct for its parent's own row, as the Post in struct{ Post Post; Tags []Tag }.
 func (p *part) inline() bool { return p.parent != nil && p.parent.rel == p.rel }
 
+func (p *part) isCollection() bool { return p.parent != nil && isSlice(p.claim.field.typ) }
+
 func (p *part) isStruct() bool { return structOf(p.holds) != nil }
 
 // A mapping tells how to fill each of a Nesting's Structs.

@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lib/pq"
+
 	"github.com/resultdb-go/resultdb/multirows"
 )
 
@@ -107,6 +109,22 @@ func TestWhichRelationAFieldStandsFor(t *testing.T) {
 				By      User
 				Replies []Reply
 			}], `[{Article:{Title:one},By:{Name:ann},Replies:[{Body:x}]}]`},
+		{"a slice that could scan itself", `SELECT a.title, r.body` + fromArticles + joinReplies + firstOnly + `ORDER BY r.id`,
+			query[struct {
+				Title   string
+				Replies pq.StringArray
+			}], `[{Title:one,Replies:[x,y]}]`},
+		{"a type without a name goes by what it embeds", `SELECT a.title, r.body` + fromArticles + joinReplies + `WHERE r.id = 7`,
+			query[struct {
+				Title   string
+				Answers []struct{ Reply }
+			}], `[{Title:one,Answers:[{Body:x}]}]`},
+		{"a lookup of a collection is not its parent's", `SELECT a.title, r.body, ru.name` + fromArticles + joinReplies + joinReplier + `WHERE r.id = 7`,
+			query[struct {
+				Title   string
+				Writer  *User
+				Replies []struct{ Body, Name string }
+			}], `[{Title:one,Replies:[{Body:x,Name:bob}]}]`},
 		{"a shadowed association", `SELECT a.title, u.name AS writer` + fromArticles + joinWriter + firstOnly,
 			query[struct {
 				Article
@@ -148,6 +166,12 @@ func TestWhichStructAColumnGoesTo(t *testing.T) {
 				}
 				return got, err
 			}, `[[{ID:1,Title:one},{ID:7,Body:x}],[{ID:1,Title:one},{ID:8,Body:y}],[{ID:2,Title:two},null]]`},
+		{"a tag with the relation", `SELECT a.id, u.id, e.id` + fromArticles + joinWriter + joinEditor + firstOnly,
+			query[struct {
+				ID     int
+				Writer int `db:"u.id"`
+				Editor int `db:"e.id"`
+			}], `[{ID:1,Writer:1,Editor:2}]`},
 		{"both sides of USING in a star", `SELECT * FROM (SELECT id, title FROM articles) a JOIN (SELECT article_id AS id, body FROM replies) replies USING (id) ORDER BY body`,
 			query[Article], `[{ID:1,Title:one,Replies:[{ID:1,Body:x},{ID:1,Body:y}]}]`},
 		{"and a side that has no field for it", `SELECT * FROM (SELECT id, title FROM articles) a JOIN (SELECT article_id AS id, body FROM replies) r USING (id) ORDER BY body`,

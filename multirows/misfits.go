@@ -43,7 +43,7 @@ func (m *misfits) conversion(b *binding, value any, cause error) {
 		what, remedy = fmt.Sprintf("a Go %T", value), "change the type or cast the column (errors.Unwrap has the cause)"
 		if strings.HasPrefix(b.column.typ.Name, "_") {
 			what, remedy = "an array", "use a slice for each dimension, and pointers for NULL elements (errors.Unwrap has the cause)"
-		} else if strings.HasPrefix(b.column.typ.Name, "JSON") {
+		} else if b.column.typ.IsJSON() {
 			what = "JSON"
 		}
 	}

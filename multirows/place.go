@@ -68,7 +68,7 @@ func (f *fitter) partsOf(rel int) []*part {
 // A column of a collection that is loaded may not, as it would multiply that other struct.
 func (f *fitter) mayLeave(c column, parts []*part) bool {
 	return f.Columns[c.index].Renamed && !f.Columns[c.index].Computed && !slices.ContainsFunc(parts, func(p *part) bool {
-		return p.parent == nil || p.loaded && isList(p.claim.field.typ)
+		return p.parent == nil || p.loaded && p.isCollection()
 	})
 }
 
@@ -124,13 +124,19 @@ func (f *fitter) placeStray(c column, before []*part) (homes []*part) {
 
 // candidates returns the fields of p that could take a column, strongest claim first.
 //
-// Embedded structs may stand for relations: in struct{ Post; Author }, a.id is for Author.ID.
+// A tag may name the relation too, as `db:"a.id"` does. And embedded structs may
+// stand for relations: in struct{ Post; Author }, a.id is for Author.ID.
 func (f *fitter) candidates(p *part, c column) []field {
+	rel := f.Columns[c.index].Relation
+	for _, qualifier := range []string{f.Relations[rel].Alias, f.Relations[rel].Table} {
+		if found := filter(p.fields, func(g field) bool { return g.name == qualifier+"."+c.name }); found != nil {
+			return found
+		}
+	}
 	found := c.candidates(p.fields, c.name)
 	if name, ok := unprefixed(c.name, p.claim.field); ok && found == nil {
 		found = c.candidates(p.fields, name)
 	}
-	rel := f.Columns[c.index].Relation
 	if its := filter(found, func(g field) bool { return f.embeddedFor(g, rel) }); its != nil && rel != p.rel {
 		return its
 	}

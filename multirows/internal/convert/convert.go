@@ -27,7 +27,8 @@ type Type struct {
 // JSON is the type to give for any column that holds JSON.
 var JSON = Type{Name: "JSON"}
 
-func (t Type) isJSON() bool { return t.Name == "JSON" || t.Name == "JSONB" }
+// IsJSON reports whether t is json or jsonb.
+func (t Type) IsJSON() bool { return t.Name == "JSON" || t.Name == "JSONB" }
 
 var (
 	bytesType    = reflect.TypeFor[[]byte]()
@@ -61,7 +62,7 @@ func compile(t reflect.Type, from Type, depth int) (Func, error) {
 		return nullable(t, from, depth)
 	case IsScanner(t):
 		return scanner(t), nil
-	case from.isJSON() && unmarshals(t):
+	case from.IsJSON() && unmarshals(t):
 		return unmarshal, nil
 	case kind == reflect.Pointer:
 		return pointer(t, from, depth)
