@@ -11,4 +11,7 @@
 // add its file and a line to methods.
 //
 // An input is something to select from: relations in place, or a step that holds their columns.
+//
+// Aggregates, windows, paging and structs go beyond the paper. They take one path of their
+// own, which starts in transform.go.
 package rewrite

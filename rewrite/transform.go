@@ -16,7 +16,15 @@ import (
 //   - subquery joins just those relations, and asks of the others whether they have a partner.
 //   - materialized computes the flat rows once, and takes all from them.
 //
-// Either way the clauses apply in their order, each to what the one before has left.
+// Either way the clauses apply in their order, each to the flatRows that the one before
+// has left. The files beside this one have:
+//
+//	rows, cut         the flat rows, and the SQL for some of their relations
+//	identity          keys for rows that have none, and what must be evaluated once
+//	computed          aggregates and windows
+//	order, paging     the order of first flat rows, and LIMIT … OF
+//	nested, nestedset the sets for multirows.Query
+//	flat              the step that materialized starts from
 func (w *writer) transform(asked plan.Strategy) {
 	t, f := w.Transform, w.newFlatRows()
 	switch f.wide = w.chooseMethod(asked); {

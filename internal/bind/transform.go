@@ -3,10 +3,8 @@ package bind
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/chain"
-	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
@@ -31,38 +29,6 @@ func (b *binder) checkRoom() bool {
 }
 
 func (b *binder) hasParts() bool { return b.q.Transform != nil && b.q.Transform.Parts != nil }
-
-// bindPages finds the relations of the paging clauses.
-func (b *binder) bindPages() {
-	for _, page := range b.Pages {
-		t, bound := b.transform(), page.Page
-		if bound.Of = b.pagedRelation(page.Of); page.Per.Name != "" {
-			bound.Per = b.pagedRelation(page.Per)
-		}
-		if bound.Of == bound.Per {
-			b.fail(query.RefuseAt(page.Per.Position, "OF and PER name the same relation", page.Per.Name, "name the child after OF, and its parent after PER"))
-		}
-		t.Pages, t.Bounds = append(t.Pages, bound), append(t.Bounds, page.Bounds...)
-	}
-}
-
-func (b *binder) pagedRelation(name syntax.Name) query.RelSet {
-	var aliases []string
-	for rel, r := range b.relations {
-		if r.Alias == name.Name && !r.Empty() {
-			return query.Rels(rel)
-		}
-		if !r.Empty() {
-			aliases = append(aliases, lex.Ident(r.Alias))
-		}
-	}
-	// As the name of its set, a table's own name is as good as its alias.
-	if rel := slices.IndexFunc(b.relations, func(r *relation) bool { return r.Name == name.Name && !r.Empty() }); rel >= 0 {
-		return query.Rels(rel)
-	}
-	b.fail(query.RefuseAt(name.Position, "a paging clause names no relation of FROM", name.Name, "use one of "+strings.Join(aliases, ", ")))
-	return query.RelSet{}
-}
 
 // bindTransform completes the Transform of a statement that needs one.
 func (b *binder) bindTransform() {
@@ -158,36 +124,6 @@ func (b *binder) postponeCut() {
 	}
 }
 
-// noteRepeats finds the sets in which an item over several relations may have several values for one row.
-func (b *binder) noteRepeats(joins chain.Chain) {
-	for _, o := range b.outputs {
-		if !o.computed {
-			continue
-		}
-		own := query.Rels(o.set.Rel)
-		if !b.q.Underlying(o.Relations()).Within(joins.Require(own).Determined(b.q, own)) || b.ownerless {
-			o.set.Repeats = true
-			b.q.Unjoinable = query.Excerpt(o.text) + " may have several values for one row of its set: use multirows.Query, or compute it in a subquery in FROM"
-		}
-	}
-}
-
-// noteUnjoinablePages finds the pages that drop flat rows which joining the sets would bring back.
-func (b *binder) noteUnjoinablePages(joins chain.Chain) {
-	for _, page := range b.q.Transform.Pages {
-		l := joins.Links[joins.Find(page.Of.List()[0])]
-		shown := !l.Optional && l.Nested == nil
-		if !page.Per.Empty() {
-			rows := joins.Require(page.Of)
-			shown = (shown || l.Nested == nil && l.Uses() == page.Per) && page.Per.Within(rows.Determined(b.q, page.Of).Intersect(joins.Inner()))
-		}
-		if !shown {
-			b.q.Unjoinable = query.Excerpt(page.Clause+" OF "+b.q.Relations[page.Of.List()[0]].Alias) +
-				" drops flat rows that the sets do not show: use multirows.Query"
-		}
-	}
-}
-
 // finishTransform does what takes the types of the columns.
 func (b *binder) finishTransform() {
 	if b.q.Transform == nil {
@@ -199,114 +135,4 @@ func (b *binder) finishTransform() {
 	} else {
 		b.fail(checkTransform(b.q, query.RelSet{}))
 	}
-}
-
-// checkTransform refuses what the flat rows cannot give. Root has what a LIMIT without OF counts.
-func checkTransform(q *query.Query, root query.RelSet) error {
-	t := q.Transform
-	if q.NeedsFlat != "" && t.Flat.Text == "" {
-		return errHidden(q.Wide)
-	}
-	for _, page := range t.Pages {
-		for _, rel := range page.Of.Union(page.Per).List() {
-			if alias := q.Relations[rel].Alias; t.Grouped && t.GroupsOf(query.Rels(rel)) == nil {
-				return query.Refuse("a paging clause counts rows that the statement merges", alias, "add its key to GROUP BY, or use a plain LIMIT")
-			}
-		}
-	}
-	if !t.Locks {
-		return nil
-	}
-	const remedy = "lock and limit the relation in a subquery, as in FROM (SELECT * FROM p ORDER BY id LIMIT 20 FOR UPDATE) p"
-	joins := chain.Of(q)
-	if t.Limit != "" || len(t.Pages) > 1 {
-		return query.Refuse("the statement would also lock the rows that its LIMIT drops", q.Wide, remedy)
-	}
-	for _, page := range t.Pages { // the flat query can take it for its own if it counts flat rows
-		rels := page.Of
-		if rels.Empty() {
-			rels = root
-		}
-		if t.Parts != nil || t.Multiplied || !page.Per.Empty() || !rels.Overlaps(joins.Inner()) || !q.From.Rels.Within(joins.Determined(q, rels)) {
-			return query.Refuse("the statement would also lock the rows that its LIMIT drops", page.Clause, remedy)
-		}
-	}
-	for _, r := range q.Relations {
-		if r.Key == nil && r.Locked {
-			return query.Refuse("the rows of a relation without a key cannot be both locked and told apart", r.Text, "lock only the others, by FOR UPDATE OF and their aliases")
-		}
-	}
-	return nil
-}
-
-// flatText returns the text for Transform.Flat.
-func (b *binder) flatText() query.Expr {
-	if len(b.aliasedJoins()) > 0 {
-		return query.Expr{}
-	}
-	return b.q.Over(func(place func(query.Attr) string) string {
-		c, t := b.Clauses, b.q.Transform
-		var list []string
-		for i, item := range b.listItems() {
-			list = append(list, b.flatItem(b.Tree.GetTargetList()[i].GetResTarget(), item))
-		}
-		for i, sql := range b.appended {
-			if b.appendedCalls[i] {
-				sql = "NULL"
-			}
-			list = append(list, fmt.Sprint(sql, " AS ", b.q.Prefix, i+1))
-		}
-		sql := "SELECT "
-		if syntax.HasDistinctOn(b.Tree) && t.Parts == nil {
-			sql += b.Text(syntax.Between(c.List.Start, b.Next(c.List.Start+2))) + " "
-		}
-		sql += strings.Join(list, ", ") + place(query.Attr{Name: query.MoreColumns})
-
-		var sources []syntax.Replacement
-		for rel, r := range b.relations {
-			if !r.Empty() {
-				sources = append(sources, r.ReplacedBy(place(query.Attr{Rel: rel, Name: query.Source})))
-			}
-		}
-		if !c.From.Empty() {
-			sql += "\n  FROM " + b.Replaced(c.From, sources)
-		}
-		clause := func(keywords string, in syntax.Span) {
-			if !in.Empty() {
-				sql += "\n  " + keywords + b.checkable(in)
-			}
-		}
-		clause("WHERE ", c.Where)
-		clause("GROUP BY ", c.Group)
-		clause("HAVING ", c.Having)
-		clause("WINDOW ", c.Window)
-		if t.Parts == nil && (t.Locks || syntax.HasDistinctOn(b.Tree)) {
-			clause("ORDER BY ", c.Order)
-		}
-		sql += place(query.Attr{Name: query.LimitClause})
-		clause("", c.Locking)
-		return sql
-	})
-}
-
-// flatItem returns an item of the select list for Transform.Flat. A bare star must not take in a relation's number.
-func (b *binder) flatItem(item *pg.ResTarget, in syntax.Span) string {
-	var list []string
-	for _, o := range b.outputs {
-		switch {
-		case o.span.Start != in.Start:
-		case !o.Relations().Within(b.q.From.Rels):
-			list = append(list, "NULL")
-		case o.starred != nil && o.starred.merged:
-			list = append(list, lex.Ident(o.name))
-		case o.starred != nil && o.starred.immovable == "":
-			list = append(list, o.text)
-		default:
-			return b.Text(in)
-		}
-	}
-	if list == nil && syntax.IsStar(item.GetVal().GetColumnRef().GetFields()) { // of a relation without columns
-		return b.Text(in)
-	}
-	return strings.Join(list, ", ")
 }

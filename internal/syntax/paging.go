@@ -57,31 +57,31 @@ func (s *Statement) takePages(whole Span) (Span, error) {
 
 // page reads the paging clause whose numbers are in a span, and returns where it ends.
 func (s *Statement) page(numbers Span, limit int) (page Page, end int, err error) {
-	refuse := func(in Span, problem, remedy string) (Page, int, error) {
-		return Page{}, 0, query.RefuseAt(s.Position(in.Start), problem, s.Text(in), remedy)
+	refuse := func(in Span, problem, remedy string) error {
+		return query.RefuseAt(s.Position(in.Start), problem, s.Text(in), remedy)
 	}
 	count, offset, plain := s.Numbers(numbers)
 	switch end = numbers.End; {
 	case end == limit:
 		plain = numbers
 	case numbers.Empty() || !s.Is(numbers.Start, "limit", "offset", "fetch"):
-		return refuse(Span{numbers.Start, min(end+2, limit)}, "a paging clause must start with LIMIT or OFFSET", "write LIMIT 20 OFFSET 40 OF p, or LIMIT 3 OF c PER p")
+		return page, 0, refuse(Span{numbers.Start, min(end+2, limit)}, "a paging clause must start with LIMIT or OFFSET", "write LIMIT 20 OFFSET 40 OF p, or LIMIT 3 OF c PER p")
 	}
 	if !plain.Empty() {
-		return refuse(plain, "a plain LIMIT or OFFSET does not mix with paging clauses", "say whose rows it counts, by OF and a relation's alias after it")
+		return page, 0, refuse(plain, "a plain LIMIT or OFFSET does not mix with paging clauses", "say whose rows it counts, by OF and a relation's alias after it")
 	}
 	for _, name := range []*Name{&page.Of, &page.Per} {
 		if name == &page.Per && (end == limit || !s.Is(end, "per")) {
 			break
 		}
 		if end+1 == limit || s.Tokens[end+1].Kind != lex.Word && s.Tokens[end+1].Kind != lex.Name {
-			return refuse(Span{end, min(end+2, limit)}, "a relation's name is missing", "write its alias after the word")
+			return page, 0, refuse(Span{end, min(end+2, limit)}, "a relation's name is missing", "write its alias after the word")
 		}
 		*name = Name{identifier(s.Tokens[end+1].Text), s.Position(end + 1)}
 		end += 2
 	}
 	if end < limit && s.Is(end, ".") {
-		return refuse(Span{end - 1, min(end+2, limit)}, "a paging clause takes a relation's alias, which has no dot", "write just the alias")
+		return page, 0, refuse(Span{end - 1, min(end+2, limit)}, "a paging clause takes a relation's alias, which has no dot", "write just the alias")
 	}
 
 	page.Page = query.Page{Clause: s.Text(numbers), Count: s.Text(count), Offset: s.Text(offset)}
@@ -89,7 +89,7 @@ func (s *Statement) page(numbers Span, limit int) (page Page, end int, err error
 	if page.Per.Name != "" {
 		least = 1
 		if !s.Is(numbers.Start, "limit") || numbers.End != numbers.Start+2 && !s.Is(numbers.Start+1, "-") || !offset.Empty() {
-			return refuse(numbers, "PER takes a LIMIT with a number or a parameter, and no OFFSET", "write LIMIT 3 OF c PER p, or put a LATERAL subquery in FROM")
+			return page, 0, refuse(numbers, "PER takes a LIMIT with a number or a parameter, and no OFFSET", "write LIMIT 3 OF c PER p, or put a LATERAL subquery in FROM")
 		}
 	}
 	countErr := s.bound(&page, count, least)

@@ -82,6 +82,13 @@ func (f *flatRows) newDerived(depends query.RelSet) int {
 	return f.next - 1
 }
 
+// require drops the flat rows in which one of some relations is padding.
+func (f *flatRows) require(rels query.RelSet) {
+	if !rels.Within(f.chain.Inner()) {
+		f.chain, f.reduced = f.chain.Require(rels), query.RelSet{}
+	}
+}
+
 // cut returns a join with the combinations of rows that the wanted relations have in
 // the flat rows, where the required ones are not padding. See exact for whether it repeats any.
 func (f *flatRows) cut(want, required query.RelSet) chain.Chain {

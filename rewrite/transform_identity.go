@@ -117,9 +117,7 @@ func (f *flatRows) store(rel int) {
 		h := f.home(rel, true)
 		in, f.written = input{from: []string{h.from.Text}, locate: h.locate}, f.written.With(rel)
 	case l.Reads.Empty():
-		f.storeBefore(rel)
-		reached, all := f.reaching(rel)
-		in, reduced = reached.input(reached.cut(own, own), own, nil), all && !l.Optional
+		in, reduced = f.ownRows(rel)
 	default:
 		in, key = f.lateralRows(rel)
 	}
@@ -132,14 +130,37 @@ func (f *flatRows) store(rel int) {
 	}
 }
 
+// ownRows returns the rows of a relation that may join, each once, and whether all of them take part.
+func (f *flatRows) ownRows(rel int) (_ input, reduced bool) {
+	own := query.Rels(rel)
+	f.storeBefore(rel)
+	reached, all := f.reaching(rel)
+	for {
+		c := reached.cut(own, own)
+		repeating := c.Rels().Minus(c.Determined(f.Query, own))
+		if repeating.Empty() {
+			return reached.input(c, own, nil), all && f.chain.Inner().Has(rel)
+		}
+		// Nothing tells the rows apart yet, so what would repeat them is left for later.
+		reached.chain, all = reached.chain.Without(repeating), false
+	}
+}
+
 // lateralRows returns the rows of a lateral relation for each combination of those that it reads, and their key.
 func (f *flatRows) lateralRows(rel int) (input, []query.Attr) {
 	r, l := f.Relations[rel], f.chain.Links[f.chain.Find(rel)]
 	f.storeBefore(rel)
-	key := f.key(l.Reads, r.Rejects)
+	var key []query.Attr // of each, since among the rows that are reached one need not determine another
+	for _, read := range l.Reads.List() {
+		key = append(key, f.key(query.Rels(read), r.Rejects)...)
+	}
 	reached, _ := f.reaching(rel)
 	reached.chain = reached.chain.Without(l.Rels)
-	outer := reached.distinct(l.Reads, l.Reads, r.Rejects, nil)
+	c := reached.cut(l.Reads, r.Rejects)
+	outer := reached.input(c, r.Rejects, nil)
+	if !c.Rels().Within(c.Determined(f.Query, l.Reads)) {
+		outer = f.firstOfEachKey(f.aliases(l.Reads)+" once", outer, locateAll(key, outer.locate), nil)
+	}
 	outer.rels = f.From.Rels.Minus(l.Rels)
 	in := product(input{rels: l.Rels, locate: f.InPlace}, outer)
 	in.from, f.written = append(in.from, r.Source.Render(in.locate)), f.written.With(rel)

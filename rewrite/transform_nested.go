@@ -33,8 +33,9 @@ func (f *flatRows) nest() {
 	layout := &result.Layout{Nesting: t.Nested.Nesting, Structs: make([]result.Placement, len(t.Nested.Structs))}
 	nodes := f.nodes(layout)
 	root := nodes[0]
-	if f.chain = f.chain.Require(root.Required); root.Required.Empty() {
+	if f.require(root.Required); root.Required.Empty() {
 		f.requireAny(root.Rels)
+		f.reduced = query.RelSet{}
 	}
 	for _, page := range t.Pages {
 		if page.Of.Empty() {

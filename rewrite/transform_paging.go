@@ -20,7 +20,7 @@ func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
 		f.topOfEach(page)
 		return
 	}
-	f.chain = f.chain.Require(required)
+	f.require(required)
 	if f.flat != nil && f.flat.pushed {
 		return
 	}
