@@ -125,10 +125,12 @@ func (f *fitter) bestClaims(p *part, candidate field) (best []claim) {
 			for _, name := range names {
 				c.strength = max(c.strength, f.spells(name, rel))
 			}
-			if tier == typeTier {
-				c.strength = min(c.strength, byType)
-			} else if f.prefixes(candidate, rel) {
+			switch {
+			case tier < typeTier && f.prefixes(candidate, rel):
 				c.strength = byAlias
+			case tier < typeTier:
+			case c.strength > 0, candidate.rowType() == candidate.origin && f.isSelfJoin(p.rel, rel): // whatever the type of a tree is called
+				c.strength = byType
 			}
 			switch {
 			case c.strength == 0 || !f.allows(c) || f.beaten(c):

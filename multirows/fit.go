@@ -115,6 +115,10 @@ func (f *fitter) describe(rel int) string {
 
 func (f *fitter) distance(a, b int) int { return f.Relations[a].Distances[b] }
 
+func (f *fitter) isSelfJoin(a, b int) bool {
+	return f.Relations[a].Source != "" && f.Relations[a].Source == f.Relations[b].Source
+}
+
 // columnsOf returns the columns that belong to a relation.
 func (f *fitter) columnsOf(rel int) []column {
 	return filter(f.columns, func(c column) bool { return f.Columns[c.index].Relation == rel })
@@ -148,9 +152,8 @@ func (f *fitter) nesting() *result.Nesting {
 // recurring returns the field of p that is the very field that holds p, if the two
 // relations are a self-join and nothing else fills it.
 func (f *fitter) recurring(p *part) *field {
-	source := f.Relations[p.rel].Source
 	i := slices.IndexFunc(p.fields, func(own field) bool { return own.declaration == p.claim.field.declaration })
-	if i < 0 || source == "" || source != f.Relations[p.parent.rel].Source || p.fields[i].shadowed || p.fills(p.fields[i]) || f.holdsLoaded(p, p.fields[i]) {
+	if i < 0 || !f.isSelfJoin(p.rel, p.parent.rel) || p.fields[i].shadowed || p.fills(p.fields[i]) || f.holdsLoaded(p, p.fields[i]) {
 		return nil
 	}
 	return &p.fields[i]
