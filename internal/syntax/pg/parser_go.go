@@ -129,8 +129,8 @@ func endsWith(tokens []lex.Token, words ...string) bool {
 		slices.EqualFunc(tokens[len(tokens)-len(words):], words, func(t lex.Token, word string) bool { return t.Is(word) })
 }
 
-// maxReads bounds the tokens that the parser reads for one text, at about a second's worth.
-const maxReads = 4_000_000
+// maxReads bounds the tokens that the parser reads for one text, at a second or two of work.
+const maxReads = 2_000_000
 
 // backtracksTooMuch reports whether the parser may read more than maxReads tokens. Where
 // brackets can hold two things, it tries one and then reads them again as the other.

@@ -104,8 +104,8 @@ func TestBothParsersBuildTheSameTrees(t *testing.T) {
 	for _, text := range newer {
 		texts = append(texts, lex.Classify(text).Flat(text))
 	}
-	module := strings.TrimSpace(string(must(exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/sqlc-dev/oliphant").Output())))
-	corpus := os.DirFS(filepath.Join(module, "parser", "testdata", "parse", "postgres_regress"))
+	parser := strings.TrimSpace(string(must(exec.Command("go", "list", "-f", "{{.Dir}}", "github.com/sqlc-dev/oliphant/parser").Output())))
+	corpus := os.DirFS(filepath.Join(parser, "testdata", "parse", "postgres_regress"))
 	for _, file := range must(fs.Glob(corpus, "*.test")) {
 		for _, block := range strings.Split(string(must(fs.ReadFile(corpus, file))), "\n== ") {
 			head, _, _ := strings.Cut(block, "\n--\n")
