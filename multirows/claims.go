@@ -261,7 +261,7 @@ func (f *fitter) beaten(c claim) bool {
 		case r.rel != c.rel || (r.distance == 0) != (c.distance == 0):
 			return false
 		case r.distance == c.distance:
-			return r.strength > c.strength && (!c.field.tagged || c.strength == byType)
+			return r.owner.shape == c.owner.shape && r.strength > c.strength && (!c.field.tagged || c.strength == byType)
 		case c.strength >= byInflectedAlias && r.strength < byInflectedAlias:
 			return false // the alias was chosen for this field
 		}

@@ -201,6 +201,12 @@ func TestTrees(t *testing.T) {
 		{"each field recurs alone", `SELECT e.name, boss.name, reports.name` + reports + `LEFT JOIN users boss ON boss.id = e.boss ORDER BY e.id`,
 			query[employee], `[{Name:ann,Reports:[{Name:bob,Reports:[{Name:cy,Reports:[]}]}]},
 			{Name:bob,Boss:{Name:ann},Reports:[{Name:cy,Reports:[]}]},{Name:cy,Boss:{Name:bob,Boss:{Name:ann}},Reports:[]}]`},
+		{"the alias child for Children", `SELECT e.name, child.name FROM users e JOIN users child ON child.boss = e.id WHERE e.id = 2`,
+			query[struct {
+				Name     string
+				Parent   *User
+				Children []User
+			}], `[{Name:bob,Children:[{Name:cy}]}]`},
 		{"a child that is no parent's row", `SELECT e.name, reports.name` + reports + `WHERE e.boss IS NULL`,
 			query[employee], `[{Name:ann,Reports:[{Name:bob}]}]`},
 		{"two levels written out", `SELECT e.name, reports.name, g.name` + reports + `LEFT JOIN users g ON g.boss = reports.id WHERE e.boss IS NULL`,

@@ -33,5 +33,5 @@ func isPlural(plural, singular string) bool {
 	if plural == singular+"es" { // boxes and statuses, but not notes for not
 		return strings.ContainsAny(singular[len(singular)-1:], "sxzho")
 	}
-	return plural == singular+"s"
+	return plural == singular+"s" || singular == "child" && plural == "children" // the usual names in a tree
 }
