@@ -2,7 +2,6 @@ package multirows
 
 import (
 	"cmp"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -147,51 +146,6 @@ func (f *fitter) bestClaims(p *part, candidate field) (best []claim) {
 	return best
 }
 
-const typeTier = 2
-
-func namesOf(f field) (tiers [typeTier + 1][]string) {
-	if f.tagged {
-		tiers[0] = []string{f.name}
-	}
-	tiers[1] = []string{f.goName}
-	for _, t := range []reflect.Type{f.typ, f.rowType()} {
-		if t.PkgPath() != "" { // so not string
-			tiers[typeTier] = append(tiers[typeTier], typeName(t))
-		}
-	}
-	if t := f.rowType(); t.Kind() == reflect.Struct && t.Name() == "" && t.NumField() > 0 && t.Field(0).Anonymous {
-		tiers[typeTier] = append(tiers[typeTier], t.Field(0).Name) // Film, for []struct{ Film; Actors []Actor }
-	}
-	return tiers
-}
-
-// spells tells how a name spells a relation, or returns 0.
-func (f *fitter) spells(name string, rel int) strength {
-	r := f.Relations[rel]
-	if alias := spell(name, r.Alias); alias != unlike && r.Alias != r.Table {
-		return byInflectedAlias + strength(alias-inflected)
-	}
-	if table := spell(name, r.Table); table != unlike {
-		return byInflectedTable + strength(table-inflected)
-	}
-	return 0
-}
-
-// prefixes reports whether the columns that are named after a field, as in u.name AS "owner.name", are all of one relation.
-func (f *fitter) prefixes(candidate field, rel int) bool {
-	named := filter(f.columns, func(c column) bool { _, ok := unprefixed(c.name, candidate); return ok })
-	return named != nil && !slices.ContainsFunc(named, func(c column) bool { return f.Columns[c.index].Relation != rel })
-}
-
-// unprefixed returns "name" for the column "owner.name" or owner__name, and the field Owner.
-func unprefixed(column string, holder field) (name string, ok bool) {
-	steps := strings.Split(strings.ReplaceAll(column, "__", "."), ".")
-	if last := len(steps) - 1; last > 0 && spell(steps[last-1], holder.name) != unlike {
-		return steps[last], true
-	}
-	return "", false
-}
-
 // allows reports whether a field can stand for the relation that it spells.
 func (f *fitter) allows(c claim) bool {
 	p := c.owner
@@ -265,12 +219,27 @@ func (f *fitter) beaten(c claim) bool {
 		case c.strength >= byInflectedAlias && r.strength < byInflectedAlias:
 			return false // the alias was chosen for this field
 		}
-		// A tag asks for a collection from further down: an author's tags, beside each post's.
-		gathers := c.field.tagged && isSlice(c.field.typ) && c.strength > byType && r.owner.isBelow(c.owner)
+		// A slice gathers from further down if its tag asks for that, as for an author's tags
+		// beside each post's, or if nothing is selected of the struct in between.
+		gathers := isSlice(c.field.typ) && c.strength > byType && r.owner.isBelow(c.owner) && (c.field.tagged || f.columnsOf(r.owner.rel) == nil)
 		return r.distance < c.distance && !gathers
 	})
 }
 
-func (p *part) isBelow(other *part) bool {
-	return p.parent != nil && (p.parent == other || p.parent.isBelow(other))
+// dropDetours removes the parts that only a struct without columns leads to, if a slice above gathers
+// their relation. So SELECT o.id, p.name fills Order.Products, and not Order.Items for Item.Product.
+func (f *fitter) dropDetours() {
+	gathered := func(p *part) bool {
+		return p.parent != nil && slices.ContainsFunc(f.parts, func(other *part) bool {
+			return other.rel == p.rel && other.isCollection() && p.parent.isBelow(other.parent)
+		})
+	}
+	var needed func(p *part) bool
+	needed = func(p *part) bool {
+		return f.columnsOf(p.rel) != nil || slices.ContainsFunc(f.parts, func(child *part) bool {
+			return child.parent == p && !gathered(child) && needed(child)
+		})
+	}
+	detours := filter(f.parts, func(p *part) bool { return gathered(p) && !needed(p.parent) })
+	f.parts = filter(f.parts, func(p *part) bool { return !slices.Contains(detours, p) && !slices.ContainsFunc(detours, p.isBelow) })
 }

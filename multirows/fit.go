@@ -38,6 +38,10 @@ type part struct {
 // inline reports whether p is a struct for its parent's own row, as the Post in struct{ Post Post; Tags []Tag }.
 func (p *part) inline() bool { return p.parent != nil && p.parent.rel == p.rel }
 
+func (p *part) isBelow(other *part) bool {
+	return p.parent != nil && (p.parent == other || p.parent.isBelow(other))
+}
+
 func (p *part) isCollection() bool { return p.parent != nil && isSlice(p.claim.field.typ) }
 
 func (p *part) isStruct() bool { return structOf(p.holds) != nil }
@@ -88,6 +92,7 @@ func fit(t reflect.Type, outline *result.Outline, m *misfits) *result.Nesting {
 		f.parts[0].loaded = true
 	} else {
 		f.claimRelations()
+		f.dropDetours()
 		f.placeColumns()
 	}
 	if f.err() != nil {

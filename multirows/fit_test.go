@@ -80,7 +80,9 @@ func TestWhichRelationAFieldStandsFor(t *testing.T) {
 			joinReplies + joinReplier + `WHERE r.id = 7`, query[Article], `[{Title:one,Writer:{Name:ann},Replies:[{Body:x,Writer:{Name:bob}}]}]`},
 		{"replies to a user's articles are not the user's", `SELECT u.name, a.title, r.body FROM users u JOIN articles a ON a.writer = u.id` + joinReplies + `ORDER BY r.id`,
 			query[User], `[{Name:ann,Articles:[{Title:one,Replies:[{Body:x},{Body:y}]}]}]`},
-		{"unless a tag asks for them", `SELECT u.name, a.title, r.body FROM users u JOIN articles a ON a.writer = u.id` + joinReplies + `WHERE r.id = 7`,
+		{"but they are if nothing of the articles is selected", `SELECT u.name, r.body FROM users u JOIN articles a ON a.writer = u.id` + joinReplies + `ORDER BY r.id`,
+			query[User], `[{Name:ann,Replies:[{Body:x},{Body:y}]}]`},
+		{"or if a tag asks for them", `SELECT u.name, a.title, r.body FROM users u JOIN articles a ON a.writer = u.id` + joinReplies + `WHERE r.id = 7`,
 			query[struct {
 				Name     string
 				Articles []Article
