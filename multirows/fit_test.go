@@ -284,6 +284,10 @@ func TestMisfitsAndTheirRemedies(t *testing.T) {
 		}], []string{".Replies holds one column, but 2"}, []string{"r.id, ", ""}},
 		{"the lookup selected first", `SELECT u.name, a.title` + fromArticles + joinWriter + firstOnly, query[Article],
 			[]string{"start the select list with the relation that Article stands for"}, []string{"u.name, a.title", "a.title, u.name"}},
+		{"a subquery that no field spells", `SELECT a.title, s.body FROM articles a, LATERAL (SELECT * FROM replies WHERE article_id = a.id) s`, query[Article],
+			[]string{"the field's name as its alias", `db:"s"`}, []string{"s.body", "replies.body", ") s", ") replies"}},
+		{"no plain SELECT", `UPDATE articles a SET title = title FROM replies r WHERE r.id = 7 RETURNING a.title, r.body`, query[Article],
+			[]string{"counts as one relation"}, []string{"UPDATE", "WITH a AS (UPDATE", "r.body", "a.id) SELECT a.title, r.body FROM a" + joinReplies}},
 		{"a hidden field", `SELECT title FROM articles`, query[struct {
 			Title string `gorm:"-"`
 		}], []string{"has no field"}, nil},

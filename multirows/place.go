@@ -73,6 +73,9 @@ func (f *fitter) mayLeave(c column, parts []*part) bool {
 }
 
 func (f *fitter) otherRemedy(c column) string {
+	if c.relation == "" && slices.ContainsFunc(f.parts[0].fields, func(g field) bool { return holdsRows(g.typ) }) {
+		return "move the statement into a CTE and join in a plain SELECT, as any other counts as one relation"
+	}
 	if f.Columns[c.index].Computed {
 		return "move the item behind one of the relation that it is meant for"
 	}
@@ -112,7 +115,7 @@ func (f *fitter) placeStray(c column, before []*part) (homes []*part) {
 	}
 	remedy := "do not select it"
 	if f.partsOf(rel) == nil {
-		remedy = fmt.Sprintf("give the relation a field tagged `db:%q`, or do not select it", f.Relations[rel].Alias)
+		remedy = fmt.Sprintf("give the relation a field of its own, by the field's name as its alias or by the tag `db:%q`", f.Relations[rel].Alias)
 	}
 	if taken := c.candidates(usable(fieldsOf(t)), c.name); taken != nil {
 		f.addf("%s has no field, as %s is taken: rename it with AS, or %s", c, taken[0].label, remedy)
