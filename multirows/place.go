@@ -73,7 +73,7 @@ func (f *fitter) mayLeave(c column, parts []*part) bool {
 }
 
 func (f *fitter) otherRemedy(c column) string {
-	if c.relation == "" && slices.ContainsFunc(f.parts[0].fields, func(g field) bool { return holdsRows(g.typ) }) {
+	if len(f.Relations) == 1 && (c.relation == "" || c.relation == "returning") && slices.ContainsFunc(f.parts[0].fields, func(g field) bool { return holdsRows(g.typ) }) {
 		return "move the statement into a CTE and join in a plain SELECT, as any other counts as one relation"
 	}
 	if f.Columns[c.index].Computed {
