@@ -30,7 +30,7 @@
 //
 // # DSN keys
 //
-//	resultdb.strategy   auto (the default), distinct, materialized, subquery, joinindex or semijoin
+//	resultdb.strategy   auto (the default), distinct, materialized, subquery, joinindex, semijoin or client
 //	resultdb.prepare    on or off: whether repeated statements stay prepared on the server;
 //	                    on by default, unless binary_parameters=yes
 //

@@ -54,7 +54,7 @@ func Observe(report func(context.Context, Report)) Option {
 type strategyKey struct{}
 
 // WithStrategy returns a context under which RESULTDB statements use a strategy:
-// "auto", "distinct", "materialized", "subquery", "joinindex" or "semijoin". Any
+// "auto", "distinct", "materialized", "subquery", "joinindex", "semijoin" or "client". Any
 // other name fails them.
 //
 // A strategy changes only the cost. One that cannot compute a statement hands over

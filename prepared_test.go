@@ -57,8 +57,9 @@ func TestRoundTrips(t *testing.T) {
 	check(t, err)
 	var w wire
 	base.Dialer(&w)
-	db := limit(t, sql.OpenDB(resultdb.NewConnector(base)))
-	unprepared := limit(t, sql.OpenDB(resultdb.NewConnector(base, resultdb.NoPrepare())))
+	noTrials := resultdb.DefaultStrategy("semijoin")
+	db := limit(t, sql.OpenDB(resultdb.NewConnector(base, noTrials)))
+	unprepared := limit(t, sql.OpenDB(resultdb.NewConnector(base, noTrials, resultdb.NoPrepare())))
 	expectTrips := func(what string, want int64, q querier, query string, args ...any) {
 		t.Helper()
 		before := w.trips.Load()
@@ -161,6 +162,9 @@ const moreFamilies = "INSERT INTO p SELECT i, '' FROM generate_series(1, 20000) 
 
 const someFamilies = "SELECT RESULTDB p.id, c.id FROM p JOIN c ON c.p = p.id WHERE p.id BETWEEN 0 AND $1"
 
+// withoutTrials is for a test that needs the same plan in each call.
+const withoutTrials = " resultdb.strategy=semijoin"
+
 // preparedAs returns the name of the prepared statement that a call of someFamilies ends up with, or "" if the server plans each call.
 func preparedAs(t *testing.T, db *sql.DB, last int) string {
 	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement LIKE '%_guard(ok)%'"
@@ -171,7 +175,7 @@ func preparedAs(t *testing.T, db *sql.DB, last int) string {
 }
 
 func TestAPlanForTinyTablesEndsWhenTheyGrow(t *testing.T) {
-	db := open(t, "resultdb", pgtest.DSN(t, parentsAndChildren))
+	db := open(t, "resultdb", pgtest.DSN(t, parentsAndChildren)+withoutTrials)
 	first := preparedAs(t, db, 1)
 	if again := preparedAs(t, db, 1); first == "" || again != first {
 		t.Fatalf("the statement is prepared as %q, and then as %q", first, again)
@@ -184,7 +188,7 @@ func TestAPlanForTinyTablesEndsWhenTheyGrow(t *testing.T) {
 
 func TestPlansFollowTheArguments(t *testing.T) {
 	dsn := pgtest.DSN(t, parentsAndChildren+";"+moreFamilies+"; ANALYZE p, c")
-	db, admin := open(t, "resultdb", dsn), open(t, "postgres", dsn)
+	db, admin := open(t, "resultdb", dsn+withoutTrials), open(t, "postgres", dsn)
 	if preparedAs(t, db, 1) == "" {
 		t.Error("a small statement is planned for each call")
 	}
@@ -192,7 +196,7 @@ func TestPlansFollowTheArguments(t *testing.T) {
 		t.Error("the plan has not followed the argument")
 	}
 
-	db = open(t, "resultdb", dsn)
+	db = open(t, "resultdb", dsn+withoutTrials)
 	warm(t, db, someFamilies, 1)
 	exec(t, admin, "BEGIN; LOCK c")
 	exec(t, db, "SET statement_timeout = 1000")

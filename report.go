@@ -20,6 +20,10 @@ type Report struct {
 	Planning, Total time.Duration
 	Sets            []SetReport
 	Err             error
+	// Reason says why the strategy ran, as EXPLAIN does. It is for people, and its wording may change.
+	Reason string
+	// Trial is the part of Planning that "auto" spent on timing another plan. In most calls it is 0.
+	Trial time.Duration
 }
 
 // A SetReport tells how many rows of a set were read or skipped.
@@ -39,6 +43,9 @@ func (r Report) LogValue() slog.Value {
 		slog.String("sql", r.SQL), slog.String("strategy", r.Strategy), slog.Bool("cached", r.Cached),
 		slog.Duration("planning", r.Planning), slog.Duration("total", r.Total), {Key: "rows", Value: slog.GroupValue(rows...)},
 	}
+	if r.Trial > 0 {
+		attrs = append(attrs, slog.Duration("trial", r.Trial))
+	}
 	if code := pgerr.Code(r.Err); code != "" {
 		attrs = append(attrs, slog.String("error", "SQLSTATE "+code))
 	} else if r.Err != nil {
@@ -48,7 +55,7 @@ func (r Report) LogValue() slog.Value {
 }
 
 func newReport(o dispatch.Outcome) Report {
-	r := Report{SQL: o.SQL, Strategy: o.Strategy, Cached: o.Cached, Planning: o.Planning, Total: o.Total, Err: o.Err}
+	r := Report{SQL: o.SQL, Strategy: o.Strategy, Cached: o.Cached, Planning: o.Planning, Total: o.Total, Err: o.Err, Reason: o.Reason, Trial: o.Trial}
 	for _, set := range o.Sets {
 		r.Sets = append(r.Sets, SetReport(set))
 	}

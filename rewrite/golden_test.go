@@ -27,7 +27,7 @@ func TestGolden(t *testing.T) {
 			q := bind(t, db, read(t, file))
 			var got strings.Builder
 			first := map[string]string{} // the strategy that wrote a statement
-			for _, strategy := range []plan.Strategy{plan.Materialized, plan.Distinct, plan.Subquery, plan.JoinIndex, plan.Semijoin, plan.Auto} {
+			for _, strategy := range []plan.Strategy{plan.Materialized, plan.Distinct, plan.Subquery, plan.JoinIndex, plan.Semijoin, plan.Client, plan.Auto} {
 				p := rewrite.Plan(q, strategy, nil)
 				fmt.Fprintf(&got, "==== %s\n-- %s (%s)\n", strategy, p.Strategy, p.Reason)
 				sql := p.Statement("")

@@ -23,17 +23,24 @@ func materialized(w *writer) (obstacle string) {
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", computed once")
 
 	columns := plan.ColumnNames(len(w.Outputs))
-	flat, wide := w.Prefix+"flat", blankedKeyword.ReplaceAllString(w.Wide, "$1 ")
-	w.steps = append(w.steps, &step{name: flat + "(" + strings.Join(columns, ", ") + ")", shared: true, sql: wide})
+	flat := w.Prefix + "flat"
+	w.steps = append(w.steps, &step{name: flat + "(" + strings.Join(columns, ", ") + ")", shared: true, sql: w.wide()})
 
-	multiplied := w.HasVolatileExprs || slices.ContainsFunc(w.Sets, (*query.Set).ReturnsSet)
 	for _, set := range w.Sets {
 		in := input{from: []string{flat}, stored: true}
 		if set.Present >= 0 {
 			in = in.filtered(columns[set.Present])
 		}
-		w.writeSet(set, in, !multiplied && w.Unrepeated(set.Rel, w.From), func(item query.Item) string { return columns[item.Wide] })
+		w.writeSet(set, in, !w.multiplied() && w.Unrepeated(set.Rel, w.From), func(item query.Item) string { return columns[item.Wide] })
 	}
 	w.plan.TypeSource = flat
 	return ""
+}
+
+// wide returns the flat query with all the columns that the sets need.
+func (w *writer) wide() string { return blankedKeyword.ReplaceAllString(w.Wide, "$1 ") }
+
+// multiplied reports whether one row of the join may give different flat rows.
+func (w *writer) multiplied() bool {
+	return w.HasVolatileExprs || slices.ContainsFunc(w.Sets, (*query.Set).ReturnsSet)
 }

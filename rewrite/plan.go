@@ -19,6 +19,7 @@ var methods = map[plan.Strategy]method{
 	plan.Subquery:     subquery,
 	plan.JoinIndex:    joinIndex,
 	plan.Semijoin:     semijoins,
+	plan.Client:       client,
 	plan.Passes:       passes,
 	plan.Descent:      descent,
 }
@@ -30,13 +31,14 @@ func Plan(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *pl
 	obstacle := q.NeedsFlat
 	switch {
 	case q.Transform != nil:
-		obstacle = ""
+		obstacle, w.plan.Candidate = "", plan.Auto // which has no others
 		w.transform(strategy)
-	case obstacle == "":
+	case obstacle == "" || strategy == plan.Client:
 		obstacle = methods[strategy](w)
 	}
 	if obstacle != "" {
 		materialized(w)
+		w.plan.Candidate = plan.Passes // which comes to the same if all folds into one
 		w.handOver(strategy, plan.Materialized, obstacle)
 	}
 	w.plan.LeavesOut = w.written != q.From.Rels

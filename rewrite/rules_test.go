@@ -25,7 +25,8 @@ func TestDistinctIsLeftOutOnlyForAKeyThatHolds(t *testing.T) {
 	} {
 		q := bind(t, db, "SELECT RESULTDB x.id FROM "+source+" x JOIN posts p ON p.id = x.id")
 		for _, strategy := range plan.Strategies() {
-			if sql := rewrite.Plan(q, plan.Strategy(strategy), nil).Statement(""); strings.Contains(sql, "DISTINCT") == idle {
+			p := rewrite.Plan(q, plan.Strategy(strategy), nil)
+			if sql := p.Statement(""); (strings.Contains(sql, "DISTINCT") || p.Deal != nil && !p.Deal[0].Unique) == idle {
 				t.Errorf("%s under %s: DISTINCT should be left out: %t\n%s", source, strategy, idle, sql)
 			}
 		}

@@ -19,7 +19,8 @@ func semijoins(w *writer) (obstacle string) {
 // follow writes the SQL for the optimizer's choice.
 func (w *writer) follow(c optimize.Choice) (obstacle string) {
 	w.choice, w.written, w.branches = c, c.Tested, map[*query.Set][]branch{}
-	w.plan.Strategy, w.plan.Heavy = plan.Semijoin, c.Heavy()
+	w.plan.Strategy, w.plan.Candidate = plan.Semijoin, c.Candidate
+	w.plan.Heavy, w.plan.AvoidsJIT = c.Heavy(), c.MayBeCompiled() && !w.Volatile
 	if c.Trees == nil {
 		return materialized(w)
 	}

@@ -27,7 +27,7 @@ What to run:
   -c SQL           a statement or a script; -c and -f can be repeated
   -f FILE          read the SQL from FILE, or from standard input if FILE is -
   -p VALUE         the next parameter: $1, then $2, and so on; \N is NULL
-  -strategy NAME   auto, distinct, materialized, subquery, joinindex or semijoin
+  -strategy NAME   auto, distinct, materialized, subquery, joinindex, semijoin or client
 
 What to show:
   -x               a line for each value, for wide rows

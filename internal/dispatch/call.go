@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/resultdb-go/resultdb/internal/deal"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
 	"github.com/resultdb-go/resultdb/internal/result"
@@ -36,6 +37,13 @@ type call struct {
 	analysed bool // the server had to be asked about the statement
 	plan     *planner.Plan
 
+	// trial, if the call has timed a rival plan first, has the outcome.
+	trial *planner.Trial
+	// overflowed is set once the flat rows have been too many to split on the client.
+	overflowed bool
+	// suspendedJIT is set while a setting of the caller's transaction has to be restored.
+	suspendedJIT bool
+
 	sent     string // the plan's SQL, once it has gone to the server
 	answered bool   // and the server has begun to answer it
 	// ignoreCancel keeps the end of ctx from reaching a statement with effects. It returns false if that is too late.
@@ -43,13 +51,14 @@ type call struct {
 
 	start, planned time.Time
 	counts         []int64 // of the rows of each set
+	rows           int64   // in all sets once they have been read to their end, and -1 before
 }
 
 func (c *Conn) newCall(ctx context.Context, r Request) (*call, error) {
 	if err := c.checkFree(); err != nil {
 		return nil, err
 	}
-	return &call{Request: r, conn: c, ctx: ctx, start: time.Now(), repeated: r.Statement.Use(), ignoreCancel: func() bool { return true }}, nil
+	return &call{Request: r, conn: c, ctx: ctx, start: time.Now(), rows: -1, repeated: r.Statement.Use(), ignoreCancel: func() bool { return true }}, nil
 }
 
 // Query runs a statement. The rows are a [*Rows], but for those of EXPLAIN.
@@ -107,6 +116,11 @@ func (c *call) query() (_ driver.Rows, err error) {
 		return c.explain()
 	}
 	source, err := c.open()
+	for errors.Is(err, deal.ErrFull) { // no row has been handed out, and nothing has had effects
+		c.analysis.Overflowed()
+		c.overflowed, c.sent, c.answered = true, "", false
+		source, err = c.open()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -154,7 +168,7 @@ func (c *call) mayGuard(try int) bool {
 
 // finish ends the call, once, and returns the error for the caller.
 func (c *call) finish(cause error) error {
-	err := c.locate(c.end(cause))
+	err := c.locate(c.end(c.resumeJIT(cause)))
 	c.conn.free()
 	if !c.ignoreCancel() && errors.Is(err, context.Canceled) && c.ctx.Err() != nil {
 		err = c.ctx.Err() // which may be a deadline
@@ -164,6 +178,9 @@ func (c *call) finish(cause error) error {
 		err = fmt.Errorf("resultdb: the connection was lost, and the statement may or may not have taken effect: %s", err.Error())
 	}
 	c.report(err)
+	if err == nil && c.counts != nil {
+		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: time.Since(c.planned), Total: time.Since(c.start), Rows: c.rows, Trial: c.trial})
+	}
 	switch {
 	case c.analysis == nil:
 	case blamesSQL(err):

@@ -6,7 +6,6 @@ import (
 	"reflect"
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
-	"github.com/resultdb-go/resultdb/internal/planner"
 )
 
 // explain answers EXPLAIN SELECT RESULTDB, and finishes the call.
@@ -15,11 +14,14 @@ func (c *call) explain() (driver.Rows, error) {
 	if err := c.makeCurrent(); err != nil {
 		return nil, err
 	}
-	p, err := c.analysis.FreshPlan(c.ctx, c.conn.base, c.Strategy, c.Args)
+	p, err := c.analysis.Explained(c.ctx, c.conn.base, c.Strategy, c.Args)
 	if err != nil {
 		return nil, err
 	}
-	c.plan = &planner.Plan{Plan: p}
+	c.plan = p
+	if err := c.suspendJIT(); err != nil {
+		return nil, err
+	}
 	result, err := catalog.Read(c.send(c.Statement.Class.Explain+" "+p.Statement(""), nil))
 	if err != nil {
 		return nil, err

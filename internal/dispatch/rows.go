@@ -63,7 +63,7 @@ func (r *Rows) endOfSet() error {
 	if r.HasNextResultSet() {
 		return io.EOF
 	}
-	r.call.analysis.Returned(r.Count())
+	r.call.rows = r.Count()
 	return r.finish(nil)
 }
 

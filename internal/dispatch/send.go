@@ -5,6 +5,8 @@ import (
 	"database/sql/driver"
 	"errors"
 	"time"
+
+	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
 // sendGuarded sends a plan that tests itself. Like the flat query, it runs in no transaction of the driver's.
@@ -19,6 +21,9 @@ func (c *call) sendGuarded(suspect bool) (_ source, err error) {
 	}
 	if err := c.choosePlan(); err != nil {
 		return nil, err
+	}
+	if c.plan.AvoidsJIT { // which takes a transaction
+		return c.sendLocked()
 	}
 	if c.plan.Separable && c.analysis.Separable && len(c.plan.Sets) > 1 && c.status == idle {
 		return c.openCursors()
@@ -78,6 +83,9 @@ func (c *call) sendLocked() (source, error) {
 	if err := c.choosePlan(); err != nil {
 		return nil, err
 	}
+	if err := c.suspendJIT(); err != nil {
+		return nil, err
+	}
 	stmt, err := c.unguarded(c.plan.Unguarded(), c.worthPreparing() && !c.analysis.Tiny, c.plan.Epoch)
 	if err != nil {
 		return nil, err
@@ -95,7 +103,15 @@ func (c *call) choosePlan() (err error) {
 	if err := c.analysis.Query.CheckArguments(c.Args); err != nil {
 		return err
 	}
-	c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, c.Strategy, c.Args)
+	strategy := c.Strategy
+	if c.overflowed {
+		strategy = plan.Auto
+	} else if strategy == plan.Auto && c.trial == nil {
+		if err := c.tryRival(); err != nil {
+			return err
+		}
+	}
+	c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, strategy, c.Args)
 	return err
 }
 
@@ -135,7 +151,12 @@ func (c *call) send(sql string, stmt prepared) (driver.Rows, error) {
 		ctx, cancel = context.WithCancel(context.WithoutCancel(c.ctx))
 		c.ignoreCancel = context.AfterFunc(c.ctx, cancel)
 	}
-	if c.sent = sql; stmt != nil {
+	c.sent = sql
+	return c.execute(ctx, sql, stmt)
+}
+
+func (c *call) execute(ctx context.Context, sql string, stmt prepared) (driver.Rows, error) {
+	if stmt != nil {
 		return stmt.QueryContext(ctx, c.Args)
 	}
 	return c.conn.base.Query(ctx, sql, c.Args)

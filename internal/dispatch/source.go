@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/planner"
 )
 
 // A source yields the rows of a result, set after set.
@@ -53,6 +54,7 @@ func isEnd(err error) bool {
 type union struct {
 	stream
 	slots [][]int
+	sets  int
 	// pending is set if the stream's row has not been delivered. It belongs to set.
 	pending bool
 	set     int
@@ -65,10 +67,18 @@ func (c *call) openUnion(sql string, stmt prepared) (source, error) {
 		return nil, err
 	}
 	c.answered = true
-	u := &union{stream: stream{rows, make([]driver.Value, c.plan.Width)}, slots: c.plan.Slots}
+	return newUnion(c.plan, rows)
+}
+
+// newUnion returns the source for the rows of a plan's one statement.
+func newUnion(p *planner.Plan, rows driver.Rows) (source, error) {
+	u := &union{stream: stream{rows, make([]driver.Value, p.Width)}, slots: p.Slots, sets: len(p.Sets)}
 	if err := u.readAhead(); err != nil {
 		_ = u.close() // the first error is the cause
 		return nil, err
+	}
+	if p.Deal != nil {
+		return u.deal(p.Deal)
 	}
 	return u, nil
 }
@@ -100,7 +110,7 @@ func (u *union) readAhead() error {
 	switch {
 	case ok && tag == plan.Stale:
 		return errStale
-	case !ok || tag < int64(u.set) || tag >= int64(len(u.slots)):
+	case !ok || tag < int64(u.set) || tag >= int64(u.sets):
 		return fmt.Errorf("resultdb: the server sent a row of set %v after one of set %d: "+
 			"please report this, and use the distinct strategy meanwhile", u.row[0], u.set)
 	}

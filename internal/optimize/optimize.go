@@ -18,6 +18,8 @@ import (
 
 // A Choice says how to compute a query's sets.
 type Choice struct {
+	// Candidate tells the kind of plan.
+	Candidate plan.Strategy
 	// Trees has one tree for all sets, or one for each, or one for each branch of an OR.
 	// It is empty if one join of all relations is to be computed.
 	Trees  []*Tree
@@ -28,12 +30,15 @@ type Choice struct {
 	Cost float64
 	// Diverse has the relations in which most rows differ in their items.
 	Diverse query.RelSet
-	// Rows and Bytes, for one join, are the size of its result.
-	Rows, Bytes float64
+	// dealable is set if one join should be small enough to split on the client.
+	dealable bool
 }
 
 // Heavy reports whether the work is so much that planning is a small part of it, and parallel workers may join in.
 func (c Choice) Heavy() bool { return c.Cost > heavyCost }
+
+// MayBeCompiled reports whether the server's own estimate may reach the default of jit_above_cost.
+func (c Choice) MayBeCompiled() bool { return 4*c.Cost > 100_000*perServerUnit }
 
 const (
 	heavyCost = 10_000
@@ -66,7 +71,7 @@ func Semijoin(q *query.Query, estimates *plan.Estimates) Choice {
 // but never bring back the product of two collections.
 func Passes(q *query.Query, estimates *plan.Estimates) Choice {
 	c := choose(q, estimates, func(z *optimizer, root *block.Optional) (*Tree, float64) { return z.passes(root, nil, true) })
-	c.Reason = "reducing the relations costs less than joining them, or the join could multiply rows"
+	c.Candidate, c.Reason = plan.Passes, "reducing the relations costs less than joining them, or the join could multiply rows"
 	if len(c.Trees) > 1 || len(q.Sets) == 1 {
 		return c
 	}
@@ -74,8 +79,8 @@ func Passes(q *query.Query, estimates *plan.Estimates) Choice {
 	if trees, cost := apart(q, estimates, t.Block, c.Cost); trees != nil {
 		c.Trees, c.Cost, c.Reason = trees, cost, "reducing each set's relation on its own costs less than sharing large steps"
 	} else if len(t.Folds) == 1 && len(t.Block.Optional) == 0 {
-		c.Trees, c.Rows, c.Bytes = nil, t.Root.size.rows, t.Root.size.rows*t.Root.size.width
-		c.Reason = fmt.Sprintf("one join of about %.0f rows costs less than reducing each relation", math.Ceil(c.Rows))
+		c.Trees, c.dealable = nil, dealable(q, estimates, t.Root.size.rows)
+		c.Reason = fmt.Sprintf("one join of about %.0f rows costs less than reducing each relation", math.Ceil(t.Root.size.rows))
 	}
 	return c
 }
@@ -83,15 +88,18 @@ func Passes(q *query.Query, estimates *plan.Estimates) Choice {
 // Descent returns the plan that starts at the relation with the fewest rows, and finds the others' by their keys.
 func Descent(q *query.Query, estimates *plan.Estimates) Choice {
 	c := choose(q, estimates, func(z *optimizer, root *block.Optional) (*Tree, float64) { return z.descent(root, nil) })
-	c.Reason = "finding each relation's rows by the keys of those before it costs less than reading them all"
+	c.Candidate, c.Reason = plan.Descent, "finding each relation's rows by the keys of those before it costs less than reading them all"
 	return c
 }
 
-// Best returns the better of Passes and Descent. Unless the passes promise a large saving that is the
-// descent, which loses little if the estimates are right, and gains much if they are too low.
+// Best returns the best of the candidates. One join is split on the client if it fits there. Unless the passes
+// promise a large saving the descent wins, since it loses little if the estimates are right, and gains much if they are too low.
 func Best(q *query.Query, estimates *plan.Estimates) Choice {
 	passes := Passes(q, estimates)
-	if len(q.Relations) == 1 || passes.Trees == nil && !passes.Heavy() {
+	if passes.dealable {
+		passes.Candidate = plan.Client
+	}
+	if !estimates.Known() || passes.Trees == nil && !passes.Heavy() {
 		return passes
 	}
 	if descent := Descent(q, estimates); descent.Cost < passes.Cost+heavyCost {

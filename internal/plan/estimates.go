@@ -57,6 +57,9 @@ func (e *Estimates) Relation(rel int) Estimate {
 	return Estimate{Rows: 1000, Total: 1000, Cost: 20, Width: 32}
 }
 
+// Known reports whether the server has been asked.
+func (e *Estimates) Known() bool { return e != nil && len(e.Relations) > 0 }
+
 // Distinct returns the number of distinct values in a column.
 func (e *Estimates) Distinct(a query.Attr) float64 {
 	if e != nil && e.Values[a] > 0 {
@@ -81,15 +84,21 @@ type node struct {
 	Plans []node
 }
 
-// NewSurvey returns the survey for q, or nil if estimates could change nothing.
+// maxSurveyed is the length of text beyond which parsing and planning it once more costs more than estimates are worth.
+const maxSurveyed = 64 << 10
+
+// NewSurvey returns the survey for q, or nil if estimates could change nothing, or would cost too much.
 func NewSurvey(q *query.Query) *Survey {
-	if q.NeedsFlat != "" || len(q.Relations) == 1 {
+	if q.NeedsFlat != "" || len(q.Relations) == 1 || len(q.Wide) > maxSurveyed {
+		return nil
+	}
+	if t := q.Transform; t != nil && t.Parts == nil && t.Pages == nil && t.Order == nil {
 		return nil
 	}
 	s := &Survey{q: q, readers: map[string]func(*Estimates, node){}}
 	conds := q.From.Conds()
 	for rel, r := range q.Relations {
-		if len(r.Source.Refs) == 0 {
+		if len(r.Source.Refs) == 0 && (q.Transform == nil || !r.Padded) {
 			s.askRelation(rel, conds)
 		}
 	}
@@ -131,12 +140,17 @@ func (s *Survey) askRelation(rel int, conds []*query.Cond) {
 	s.ask("SELECT "+strings.Join(columns, ", ")+from, func(e *Estimates, n node) {
 		e.Relations[rel] = Estimate{Rows: n.Rows, Total: n.Rows, Cost: n.Cost, Width: n.Width}
 	})
-	s.askLookups(rel, conds)
+	if q.Transform == nil {
+		s.askLookups(rel, conds)
+	}
 	if filters != nil {
 		s.ask("SELECT"+from+" WHERE "+strings.Join(filters, " AND "), func(e *Estimates, n node) {
 			all := e.Relations[rel]
 			e.Relations[rel] = Estimate{Rows: n.Rows, Total: max(n.Rows, all.Total), Cost: n.Cost, Width: all.Width}
 		})
+	}
+	if q.Transform != nil { // which asks only how much the filters keep
+		return
 	}
 	if keyless && columns != nil {
 		s.askDiversity(rel, strings.Join(columns, ", ")+from)

@@ -8,6 +8,7 @@ import (
 	"github.com/lib/pq/oid"
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
+	"github.com/resultdb-go/resultdb/internal/deal"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/result"
@@ -24,12 +25,18 @@ const StaleMessage = "resultdb: the plan is out of date"
 type Plan struct {
 	Strategy Strategy
 	Reason   string
+	// Candidate tells which of Auto's the plan is, if any.
+	Candidate Strategy
 	// Outline draws the join tree, a line for each node.
 	Outline []string
 	// Separable is set if each set can be a statement of its own, given one snapshot.
 	Separable bool
 	// Heavy is set if planning anew for each call's arguments costs little beside the work.
 	Heavy bool
+	// Generic is set if the statement hides its arguments from the server's planner.
+	Generic bool
+	// AvoidsJIT is set if the server may think the plan costly enough to compile it.
+	AvoidsJIT bool
 	// LeavesOut is set if the SQL does without a LEFT JOIN, since no set comes from it.
 	LeavesOut bool
 	// TypeSource names a step that has the columns of the query's Wide, as c1, c2 and so on.
@@ -37,6 +44,9 @@ type Plan struct {
 
 	// Layout, for a statement from multirows.Query, tells what its sets hold.
 	Layout *result.Layout
+
+	// Deal, if set, tells how to take the sets from the statement, whose rows are then the flat ones. It has no Slots.
+	Deal []deal.Set
 
 	// Slots has for each column of each set its position in the one statement.
 	Slots [][]int
@@ -58,6 +68,10 @@ type Select struct {
 // Fill completes the plan with its CTEs, and a SELECT for each set of q.
 func (p *Plan) Fill(q *query.Query, steps []string, sets []Select) {
 	p.q, p.steps, p.sets = q, steps, sets
+	if p.Deal != nil {
+		p.Width = sets[0].Width + 1
+		return
+	}
 	// Sets share the columns of one type, since even a NULL takes time to send.
 	var types []catalog.OID
 	for _, set := range q.Sets {
@@ -98,6 +112,13 @@ func (p *Plan) slotType(item query.Item) (id catalog.OID, null string) {
 // The first branch gives the columns their types. That it reads a CTE also keeps
 // the server from running the branches in parallel, which would mix their rows.
 func (p *Plan) Statement(guard string) string {
+	if p.Generic {
+		return hideArguments(p.statement(guard), p.q.Params)
+	}
+	return p.statement(guard)
+}
+
+func (p *Plan) statement(guard string) string {
 	head, gate := p.q.Prefix+"_guard", ""
 	switch {
 	case guard == "":
@@ -113,6 +134,10 @@ func (p *Plan) Statement(guard string) string {
 	}
 	var b strings.Builder
 	b.WriteString(p.with(head + "(ok) AS MATERIALIZED (SELECT " + guard + ")"))
+	if p.Deal != nil {
+		fmt.Fprintf(&b, "SELECT 0, * FROM (%s) flat%s\nUNION ALL SELECT %d%s FROM %s WHERE NOT ok", p.sets[0].SQL, gate, Stale, strings.Repeat(", NULL", p.Width-1), head)
+		return b.String()
+	}
 	fmt.Fprintf(&b, "SELECT %s FROM %s WHERE NOT ok", strings.Join(append([]string{fmt.Sprint(Stale)}, p.nulls...), ", "), head)
 	for i, set := range p.q.Sets {
 		columns := slices.Repeat([]string{"NULL"}, p.Width)

@@ -19,6 +19,7 @@ const (
 	Subquery     Strategy = "subquery"
 	JoinIndex    Strategy = "joinindex"
 	Semijoin     Strategy = "semijoin"
+	Client       Strategy = "client"
 )
 
 // The two kinds of semi-join plan that Auto chooses from. They cannot be asked for by name.
@@ -27,9 +28,17 @@ const (
 	Descent Strategy = "descent"
 )
 
+// Candidates returns the plans that Auto chooses from.
+func Candidates() []Strategy { return []Strategy{Client, Descent, Passes} }
+
+// Title names a candidate in a sentence.
+func (s Strategy) Title() string {
+	return map[Strategy]string{Auto: "the statement", Client: "the split on the client", Descent: "the descent", Passes: "the server's own joins"}[s]
+}
+
 // Strategies returns the names of all strategies.
 func Strategies() []string {
-	return []string{string(Auto), string(Distinct), string(Materialized), string(Subquery), string(JoinIndex), string(Semijoin)}
+	return []string{string(Auto), string(Distinct), string(Materialized), string(Subquery), string(JoinIndex), string(Semijoin), string(Client)}
 }
 
 // ParseStrategy returns the strategy of a name.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
+	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/result"
@@ -30,6 +31,10 @@ type Analysis struct {
 
 	knowledge *knowledge
 	survey    func() *plan.Survey
+	// small tells whether auto can split the flat rows on the client without asking for estimates.
+	small func() bool
+	// candidates are the plans that auto chooses from.
+	candidates []plan.Strategy
 
 	mu    sync.Mutex
 	plans map[choice]*Plan
@@ -46,6 +51,12 @@ func newAnalysis(q *query.Query, tokens []lex.Token, k *knowledge) *Analysis {
 	a := &Analysis{Query: q, Description: description.Encode(), knowledge: k, Watch: k.facts.Watch, Separable: k.facts.Separable, Tiny: k.facts.Tiny}
 	a.Preparable = k.facts.Preparable && !q.HasClockLiteral && !slices.ContainsFunc(tokens, hidesALookup)
 	a.survey = sync.OnceValue(func() *plan.Survey { return plan.NewSurvey(q) })
+	if a.candidates = plan.Candidates(); q.Transform != nil {
+		a.candidates = []plan.Strategy{plan.Auto}
+	}
+	a.small = sync.OnceValue(func() bool {
+		return q.Transform == nil && optimize.Small(q, k.facts.Pages) && a.plan(choice{strategy: plan.Client}).Deal != nil
+	})
 	for i, set := range q.Sets {
 		s := Set{Set: description.Sets[i]}
 		for _, item := range set.Items {

@@ -4,10 +4,13 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/catalog"
+	"github.com/resultdb-go/resultdb/internal/deal"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/result"
 	"github.com/resultdb-go/resultdb/rewrite"
@@ -26,50 +29,147 @@ type Plan struct {
 	Unguarded func() string
 	// Guarded is the one statement with a guard that reads the catalog.
 	Guarded func() string
+
+	choice choice
 }
 
+// A choice is all that a plan depends on, beside the query.
 type choice struct {
 	strategy  plan.Strategy
 	estimates *plan.Estimates
-	epoch     int
-	replan    bool
+	// reason, unless empty, says why auto has come to the strategy.
+	reason  string
+	epoch   int
+	replan  bool
+	generic bool
 }
 
 // maxPlans bounds the plans of an analysis.
 const maxPlans = 32
 
-// Plan chooses the plan for a call. It asks conn for estimates, unless it has some that will do for args.
+// Plan chooses the plan for a call. It asks conn for estimates, unless it needs none or has some that will do for args.
 func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*Plan, error) {
-	tuner := &a.knowledge.tuner
-	c := choice{strategy: strategy}
-	c.epoch, c.replan = tuner.serverPlan()
-	if !strategy.UsesEstimates() || a.Query.NeedsFlat != "" {
-		return a.plan(c), nil
+	t := &a.knowledge.tuner
+	t.mu.Lock()
+	c := choice{strategy: strategy, epoch: t.epoch, replan: t.unsettled > 0}
+	champion, known, overflowed := t.contest.champion, t.contest.calls > 0, t.overflowed
+	t.mu.Unlock()
+
+	switch {
+	case strategy != plan.Auto:
+	case champion.reason != "":
+		c.strategy, c.generic, c.reason = champion.candidate, champion.generic && a.Preparable, champion.reason
+	case !overflowed && a.small():
+		c.strategy, c.reason = plan.Client, "the join has few rows, and repeats none of one table's"
 	}
-	key := func() uint64 { return fingerprint(a.Query.Wide, args) }
-	if c.estimates = tuner.lookup(key); c.estimates == nil {
+	p, err := a.planFor(ctx, conn, c, args)
+	if err == nil && strategy == plan.Auto && overflowed && p.Deal != nil {
+		c.strategy, c.reason = plan.Passes, "a result was too large to split on the client"
+		p, err = a.planFor(ctx, conn, c, args)
+	}
+	// Until a call has been timed, the estimates tell whether planning each is worth while.
+	if err == nil && !c.replan && len(args) > 0 && (champion.replan && strategy == plan.Auto || p.Heavy && (!known || strategy != plan.Auto)) {
+		c.replan = true
+		return a.planFor(ctx, conn, c, args)
+	}
+	return p, err
+}
+
+// NextTrial returns the trial that a call of auto should run first, or nil. Prepared tells whether its plans stay on the server.
+func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue, prepared bool) (*Trial, error) {
+	q, t := a.Query, &a.knowledge.tuner
+	if q.Volatile || len(q.Relations) == 1 {
+		return nil, nil
+	}
+	for {
+		t.mu.Lock()
+		trial := t.contest.next(a.candidates, prepared && len(args) > 0 && !slices.Contains(q.Params, ""))
+		tooLarge := t.overflowed || t.rows*int64(deal.Overhead(len(q.Outputs)/len(q.Sets))) > deal.MaxBytes
+		t.mu.Unlock()
+		if trial == nil {
+			return nil, nil
+		}
+		rival := trial.rival.candidate
+		if rival == plan.Client && tooLarge {
+			continue
+		}
 		var err error
-		if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
+		if trial.Plan, err = a.planFor(ctx, conn, choice{strategy: rival, generic: trial.rival.generic}, args); err != nil {
 			return nil, err
 		}
-		tuner.store(key(), c.estimates)
+		if trial.Plan.Candidate == rival { // or it has handed over
+			return trial, nil
+		}
+	}
+}
+
+// A Run is a call that has succeeded.
+type Run struct {
+	Asked plan.Strategy
+	Plan  *Plan
+	// Took is the time from sending the plan, and Total that of the whole call.
+	Took, Total time.Duration
+	// Rows is the size of the result, or -1 if the caller has left some unread.
+	Rows  int64
+	Trial *Trial
+}
+
+// Ran tells of a run of the statement.
+func (a *Analysis) Ran(r Run) {
+	t := &a.knowledge.tuner
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if r.Rows >= 0 {
+		t.observe(r.Rows)
+	}
+	if r.Asked == plan.Auto && t.unsettled == 0 {
+		t.contest.record(r)
+	}
+}
+
+// TimedOut tells that a run of the statement has.
+func (a *Analysis) TimedOut() {
+	t := &a.knowledge.tuner
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.surprise()
+}
+
+// Overflowed tells that a result was too large to split on the client, which auto then tries no more.
+func (a *Analysis) Overflowed() {
+	t := &a.knowledge.tuner
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.overflowed, t.latest, t.contest = true, nil, contest{}
+}
+
+// Explained is Plan for EXPLAIN. Unless real times have decided, it takes estimates for just these arguments.
+func (a *Analysis) Explained(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*Plan, error) {
+	p, err := a.Plan(ctx, conn, strategy, args)
+	if err != nil || p.choice.reason != "" || p.choice.estimates == nil {
+		return p, err
+	}
+	c := p.choice
+	if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
+		return nil, err
 	}
 	return a.plan(c), nil
 }
 
-// Returned tells how many rows a run of the statement has returned.
-func (a *Analysis) Returned(rows int64) { a.knowledge.tuner.observe(rows) }
-
-// TimedOut tells that a run of the statement has.
-func (a *Analysis) TimedOut() { a.knowledge.tuner.timedOut() }
-
-// FreshPlan is Plan with estimates for just these arguments.
-func (a *Analysis) FreshPlan(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*plan.Plan, error) {
-	estimates, err := a.estimate(ctx, conn, args)
-	if err != nil {
-		return nil, err
+// planFor completes a choice with estimates, if they can matter, and returns its plan.
+func (a *Analysis) planFor(ctx context.Context, conn *backend.Conn, c choice, args []driver.NamedValue) (_ *Plan, err error) {
+	if !c.strategy.UsesEstimates() || a.Query.NeedsFlat != "" {
+		return a.plan(c), nil
 	}
-	return rewrite.Plan(a.Query, strategy, estimates), nil
+	t := &a.knowledge.tuner
+	key := func() uint64 { return fingerprint(a.Query.Wide, args) }
+	if c.estimates = t.lookup(key); c.estimates == nil {
+		if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
+			return nil, err
+		}
+		t.store(key(), c.estimates)
+	}
+	return a.plan(c), nil
 }
 
 func (a *Analysis) estimate(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (*plan.Estimates, error) {
@@ -94,11 +194,15 @@ func (a *Analysis) plan(c choice) *Plan {
 		return p
 	}
 	p := rewrite.Plan(a.Query, c.strategy, c.estimates)
+	p.Generic = c.generic
+	if c.reason != "" && p.Candidate == c.strategy {
+		p.Reason = "chosen by auto: " + c.reason
+	}
 	if a.plans == nil || len(a.plans) >= maxPlans {
 		a.plans = map[choice]*Plan{}
 	}
 	a.plans[c] = &Plan{
-		Plan: p, Sets: a.setsOf(p), Replan: c.replan || p.Heavy && len(a.Query.Params) > 0, Epoch: c.epoch,
+		Plan: p, Sets: a.setsOf(p), Replan: c.replan, Epoch: c.epoch, choice: c,
 		Unguarded: sync.OnceValue(func() string { return p.Statement("") }),
 		Guarded:   sync.OnceValue(func() string { return p.Statement(a.Watch.Guard()) }),
 	}

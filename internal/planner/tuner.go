@@ -23,6 +23,7 @@ const (
 // A tuner decides when a statement needs new estimates. Most statements do alike
 // for all their arguments, and are estimated once. One that has just returned a
 // result of a very different size, or timed out, is estimated for each call, until it settles.
+// Only a settled one has a contest, since the times of such different calls cannot be compared.
 type tuner struct {
 	mu          sync.Mutex
 	latest      *plan.Estimates
@@ -31,6 +32,9 @@ type tuner struct {
 	epoch       int   // counts the surprises
 	rows        int64 // in the last result
 	observed    bool
+	// overflowed is set once a result has been too large to split on the client.
+	overflowed bool
+	contest    contest
 }
 
 // lookup returns the estimates for the arguments that key sums up, or nil.
@@ -56,9 +60,8 @@ func (t *tuner) store(key uint64, e *plan.Estimates) {
 	t.latest, t.byArguments[key] = e, e
 }
 
+// observe notes the size of a result. It needs t.mu.
 func (t *tuner) observe(rows int64) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	few, many := min(rows, t.rows), max(rows, t.rows)
 	if t.observed && many > surpriseRows && many > few*surpriseFactor {
 		t.surprise()
@@ -74,20 +77,7 @@ func (t *tuner) surprise() {
 		t.byArguments = nil
 		t.epoch++
 	}
-	t.unsettled = settlingCalls
-}
-
-func (t *tuner) timedOut() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.surprise()
-}
-
-// serverPlan returns the epoch, and whether the server should plan each call for its own arguments.
-func (t *tuner) serverPlan() (epoch int, eachCall bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.epoch, t.unsettled > 0
+	t.unsettled, t.contest = settlingCalls, contest{}
 }
 
 var seed = maphash.MakeSeed()

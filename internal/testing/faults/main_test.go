@@ -21,7 +21,7 @@ import (
 // cluster is these tests' own server, since they restart it.
 var cluster *pgserver.Cluster
 
-var strategies = []string{"auto", "distinct", "materialized", "subquery", "joinindex", "semijoin"}
+var strategies = []string{"auto", "distinct", "materialized", "subquery", "joinindex", "semijoin", "client"}
 
 // patience bounds the wait for something that is bound to happen.
 const patience = 2 * time.Minute

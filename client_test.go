@@ -1,0 +1,72 @@
+package resultdb_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/resultdb-go/resultdb"
+	"github.com/resultdb-go/resultdb/internal/deal"
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
+)
+
+func TestTheClientFindsTheServersDuplicates(t *testing.T) {
+	dsn := pgtest.DSN(t, `CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+		CREATE TABLE two AS SELECT generate_series(1, 2) AS n`)
+	db, log := observed(t, dsn, resultdb.DefaultStrategy("client"))
+	for i, test := range []struct {
+		typ, values string
+		distinct    int
+		ran         string // without a key
+	}{
+		{"numeric", "'1', '1.0', '1.00', '10', '10.0', '0', '0.00', '0.10', '0.1', '100', 'NaN', 'NaN', NULL, NULL", 7, "client"},
+		{"bpchar", "'a', 'a ', 'a  ', ' a', '', ' ', NULL", 4, "client"},
+		{"text", "'a', 'a ', 'A', '', NULL, 'a', '1.0', '1.00'", 7, "client"},
+		{"bytea", `'', NULL, '\x00', '\x0000', '\x00'`, 4, "client"},
+		{"timestamptz", "'2024-01-01 00:00+00', '2024-01-01 01:00+01', '2024-01-01 00:00:00.000001+00', 'infinity', 'infinity'", 3, "client"},
+		{"boolean", "true, false, NULL, true", 3, "client"},
+		{"json", `'{"a":1}', '{"a": 1}', '{"a":1}'`, 2, "client"},
+		{"text COLLATE caseless", "'a', 'A', 'b'", 2, "materialized"},
+		{"float8", "'0', '-0', 'NaN', 'NaN'", 2, "materialized"},
+		{"interval", "'1 day', '24:00'", 1, "materialized"},
+		{"jsonb", "'1.0', '1.00'", 1, "materialized"},
+		{"numeric[]", "'{1.0}', '{1.00}'", 1, "materialized"},
+	} {
+		t.Run(test.typ, func(t *testing.T) {
+			values := strings.Split(test.values, ", ")
+			exec(t, db, fmt.Sprintf("CREATE TABLE t%d (id serial PRIMARY KEY, v %s); INSERT INTO t%[1]d (v) VALUES (%[3]s)", i, test.typ, strings.Join(values, "), (")))
+			for items, want := range map[string]string{"v": fmt.Sprint(test.ran, test.distinct), "id, v": fmt.Sprint("client", len(values))} {
+				fetch(t, db, fmt.Sprintf("SELECT RESULTDB %s, n FROM t%d, two", items, i))
+				if r := log.last(); fmt.Sprint(r.Strategy, r.Sets[0].Rows) != want {
+					t.Errorf("%s: %s found %d rows, want %s", items, r.Strategy, r.Sets[0].Rows, want)
+				}
+			}
+		})
+	}
+}
+
+func TestTheClientHandsOverPastItsLimits(t *testing.T) {
+	dsn := pgtest.DSN(t, "CREATE TABLE numbers AS SELECT generate_series(1, 1001) AS n")
+	for name, test := range map[string]struct{ query, want string }{
+		"rows":  {"SELECT RESULTDB a.n, b.n FROM numbers a, numbers b", "[{a 1001} {b 1001}]"},
+		"bytes": {fmt.Sprintf("SELECT RESULTDB repeat(' ', %d) || a.n, b.n FROM numbers a JOIN numbers b USING (n)", deal.MaxBytes/1000), "[{a 1001} {b 1001}]"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			db, log := observed(t, dsn, resultdb.DefaultStrategy("client"))
+			expectHandOver := func(q querier) {
+				t.Helper()
+				fetch(t, q, test.query)
+				if r := log.last(); r.Strategy == "client" || fmt.Sprint(r.Sets) != test.want {
+					t.Errorf("%s found %v, want another strategy to find %s", r.Strategy, r.Sets, test.want)
+				}
+			}
+			expectHandOver(db)
+			tx, err := db.BeginTx(context.Background(), nil)
+			check(t, err)
+			exec(t, tx, "SELECT 1")
+			expectHandOver(tx)
+			check(t, tx.Commit())
+		})
+	}
+}

@@ -1,0 +1,38 @@
+package optimize
+
+import (
+	"slices"
+
+	"github.com/resultdb-go/resultdb/internal/deal"
+	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/query"
+)
+
+// dealable reports whether the sets of a join of so many rows should fit on the client.
+func dealable(q *query.Query, estimates *plan.Estimates, rows float64) bool {
+	var bytes float64
+	for _, set := range q.Sets {
+		e := estimates.Relation(set.Rel)
+		bytes += min(rows, e.Rows) * (e.Width + float64(deal.Overhead(len(set.Items))))
+	}
+	return rows <= deal.MaxRows && bytes <= deal.MaxBytes
+}
+
+// smallPages is a size of tables whose rows are sure to be few: a page of 8 KiB has some hundred.
+const smallPages = 1000
+
+// Small reports whether a join is small whatever the estimates, and so best split on the client without asking for any.
+// It then has at most one row for each of some table's, which a key picks or which are few. Pages is the size of all tables.
+//
+//	rental r JOIN customer c ON c.id = r.customer WHERE r.id = $1
+func Small(q *query.Query, pages int) bool {
+	if len(q.Sets) == 1 || slices.ContainsFunc(q.Relations, func(r *query.Relation) bool { return !r.Table }) {
+		return false
+	}
+	fixed := func(a query.Attr) bool {
+		return slices.ContainsFunc(q.From.On, func(c *query.Cond) bool { return c.Fixes != nil && c.Fixes.Attr == a })
+	}
+	return slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool {
+		return (pages <= smallPages || q.Identifies(rel, fixed)) && q.Unrepeated(rel, q.From)
+	})
+}

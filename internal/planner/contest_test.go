@@ -1,0 +1,75 @@
+package planner
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/resultdb-go/resultdb/internal/plan"
+)
+
+// play runs calls that take as long as times says, plus the caller's own work. It returns a letter for each trial, or a dot.
+func play(c *contest, calls int, times map[plan.Strategy]time.Duration, own time.Duration) (trials string) {
+	for range calls {
+		running := plan.Descent
+		if c.champion.reason != "" {
+			running = c.champion.candidate
+		}
+		r := Run{Plan: &Plan{Plan: &plan.Plan{Candidate: running}}, Took: times[running] + own, Trial: c.next(plan.Candidates(), false)}
+		if r.Total = r.Took; r.Trial == nil {
+			trials += "."
+		} else {
+			t := r.Trial
+			if t.Cost = min(t.Limit, times[t.rival.candidate]); t.Cost < t.Limit {
+				t.Took = t.Cost
+			}
+			trials, r.Total = trials+string(t.rival.candidate[:1]), r.Total+t.Cost
+		}
+		c.record(r)
+	}
+	return trials
+}
+
+func TestTheQuickestPlanWins(t *testing.T) {
+	for _, test := range []struct {
+		name                         string
+		client, descent, passes, own time.Duration
+		trials                       string
+		winner                       plan.Strategy
+	}{
+		{"the estimates were right", 900, 100, 200, 0, ".ct...", plan.Descent},
+		{"they were wrong", 20, 100, 200, 0, ".ctd..", plan.Client},
+		{"a near tie changes nothing", 98, 100, 200, 0, ".ct...", plan.Descent},
+		{"a slow reader misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
+	} {
+		t.Run(test.name, func(t *testing.T) {
+			var c contest
+			times := map[plan.Strategy]time.Duration{plan.Client: test.client, plan.Descent: test.descent, plan.Passes: test.passes}
+			if trials := play(&c, 6, times, test.own); trials != test.trials || c.champion.candidate != test.winner {
+				t.Errorf("got trials %q and %s, want %q and %s", trials, c.champion.candidate, test.trials, test.winner)
+			}
+		})
+	}
+}
+
+func TestRoundsBecomeRareButNoticeAChange(t *testing.T) {
+	var c contest
+	times := map[plan.Strategy]time.Duration{plan.Client: 900, plan.Descent: 100, plan.Passes: 200}
+	if trials := strings.ReplaceAll(play(&c, 1000, times, 0), ".", ""); trials != "ctctct" {
+		t.Errorf("a thousand calls have the trials %q, want three rounds", trials)
+	}
+	times[plan.Descent] = 500
+	if play(&c, 100, times, 0); c.champion.candidate != plan.Passes {
+		t.Errorf("%s is left running", c.champion.candidate)
+	}
+}
+
+func TestTrialsWaitUntilTheCallsHavePaidForThem(t *testing.T) {
+	var c contest
+	times := map[plan.Strategy]time.Duration{plan.Client: 900, plan.Descent: 100, plan.Passes: 200}
+	play(&c, 2, times, 0)
+	c.tried = 500 // as if the rival had been slow to plan
+	if trials := play(&c, 5, times, 0); trials != "...t." {
+		t.Errorf("got trials %q", trials)
+	}
+}
