@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 )
 
 // Driver is what a base driver's connection must have.
@@ -58,6 +59,17 @@ func (c *Conn) Query(ctx context.Context, sql string, args []driver.NamedValue) 
 		args = c.pgx.withMode(c.pgx.unpreparedMode(), args)
 	}
 	return c.QueryContext(ctx, sql, args)
+}
+
+// PrepareNamed prepares a statement, which stays on the server until it is closed.
+func (c *Conn) PrepareNamed(ctx context.Context, sql string) (driver.Stmt, error) {
+	// Once the server has refused a text's encoding in Prepare, pgx can prepare nothing more. So it sees the text as a comment first.
+	if c.pgx != nil && strings.ContainsFunc(sql, func(r rune) bool { return r > unicode.MaxASCII }) {
+		if err := c.Exec(ctx, "-- "+strings.NewReplacer("\n", " ", "\r", " ").Replace(sql)); err != nil {
+			return nil, err
+		}
+	}
+	return c.PrepareContext(ctx, sql)
 }
 
 // Exec runs one or more statements that have no arguments and no rows.

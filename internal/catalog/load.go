@@ -107,7 +107,7 @@ func (f *Facts) weigh(s *Session, evaluated []*node) {
 		f.Pages += n.pages
 	}
 	if f.Tiny = f.Pages <= len(s.tables); f.Tiny {
-		f.Watch.tiny = s.tables
+		f.Watch.tiny = s.names.Tables
 	}
 	// The planner may inline or fold a function, whose body can depend on anything.
 	// Behind a view, policies go by the roles of its owner.

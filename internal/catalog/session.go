@@ -89,10 +89,10 @@ func Check(ctx context.Context, conn *backend.Conn, flat string, params int, nam
 	if params > 0 {
 		tagged += "\n-- " + tag
 	}
-	stmt, err := conn.PrepareContext(ctx, tagged)
+	stmt, err := conn.PrepareNamed(ctx, tagged)
 	if pgerr.Code(err) == "42601" && tagged != flat {
 		// The end of the input is elsewhere without the tag. Even a failed transaction checks the syntax.
-		if _, untagged := conn.PrepareContext(ctx, flat); pgerr.Code(untagged) == "42601" {
+		if _, untagged := conn.PrepareNamed(ctx, flat); pgerr.Code(untagged) == "42601" {
 			err = untagged
 		}
 	}

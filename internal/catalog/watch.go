@@ -28,7 +28,7 @@ type Watch struct {
 	// untraced has the rows that can change without the server analysing a prepared statement anew.
 	untraced versions
 	// tiny has the tables, if the facts are Tiny.
-	tiny []OID
+	tiny []Name
 }
 
 // A State is what a Watch sees at one moment. Facts hold in all states that are equal.
@@ -121,8 +121,8 @@ func (w *Watch) sameSession() string {
 // constant 'now' records when it last did. So the guard reads only what the server does not trace.
 func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn) (string, error) {
 	size := "0"
-	for _, id := range w.tiny {
-		size += fmt.Sprint(" + pg_catalog.pg_relation_size('", id, "')")
+	for _, name := range w.tiny { // an OID might be another session's table, and locked
+		size += " + pg_catalog.pg_relation_size(" + lex.Literal(name.SQL()) + ")"
 	}
 	results, err := Run(ctx, conn, "SELECT pg_catalog.to_char(pg_catalog.now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US+00'), "+size)
 	if err != nil {

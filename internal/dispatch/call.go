@@ -96,6 +96,13 @@ func (c *call) enter() error {
 	if c.status = c.conn.status; c.status == justBegun {
 		c.conn.status = inTx
 	}
+	// To run a statement that unseen SQL has dropped would abort the caller's transaction.
+	if c.status == inTx && (c.conn.bypassed || c.conn.borrowed) {
+		c.conn.borrowed = false
+		if err := c.conn.prepared.recount(c.ctx, c.conn.base); err != nil {
+			return err
+		}
+	}
 	if c.analysis = c.conn.recent.Get(c.Statement); c.analysis == nil {
 		c.analysis = c.Statement.Guess()
 	}

@@ -33,6 +33,8 @@ type Conn struct {
 	tx     *tx // the caller's, if BeginTx began it
 	// bypassed is set once statements can run without passing through here.
 	bypassed bool
+	// borrowed is set until the session is known to be as the driver left it. A pgxpool lends it to other code too.
+	borrowed bool
 
 	// reading is set while the sets of a result are open, and ordinaryRows while other rows are.
 	reading, ordinaryRows bool
@@ -51,9 +53,10 @@ type session struct {
 
 // NewConn returns the state for a new connection.
 func NewConn(base *backend.Conn, options Options) *Conn {
-	return &Conn{base: base, options: options, session: backend.PerSession(base, func() *session {
+	s := backend.PerSession(base, func() *session {
 		return &session{lru.New[*planner.Statement, *planner.Analysis](maxPrepared), newPreparedStatements()}
-	})}
+	})
+	return &Conn{base: base, options: options, session: s, borrowed: s.prepared.statements.Len() > 0}
 }
 
 var (

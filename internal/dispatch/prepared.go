@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/resultdb-go/resultdb/internal/backend"
+	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lru"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
@@ -56,7 +57,7 @@ func (p *preparedStatements) prepare(ctx context.Context, conn *backend.Conn, ke
 		}
 	}
 	// pgx and PgBouncer would take an older statement with the same text for this one.
-	base, err := conn.PrepareContext(ctx, fmt.Sprintf("%s\n-- resultdb %x", sql, rand.Uint64()))
+	base, err := conn.PrepareNamed(ctx, fmt.Sprintf("%s\n-- resultdb %x", sql, rand.Uint64()))
 	if err != nil {
 		return nil, err
 	}
@@ -66,6 +67,16 @@ func (p *preparedStatements) prepare(ctx context.Context, conn *backend.Conn, ke
 		return nil, fmt.Errorf("resultdb: a %T lacks the context methods of a statement: use the option NoPrepare", base)
 	}
 	return stmt, closeAll(p.statements.Put(key, stmt, min(planner.Weight(sql), maxPrepared/4))...)
+}
+
+// recount asks the server whether it still has the statements.
+func (p *preparedStatements) recount(ctx context.Context, conn *backend.Conn) error {
+	if p.mayBeGone || p.statements.Len() == 0 {
+		return nil
+	}
+	results, err := catalog.Run(ctx, conn, "SELECT 1 FROM pg_catalog.pg_prepared_statements WHERE pg_catalog.right(statement, 30) LIKE '%-- resultdb %'")
+	p.mayBeGone = err != nil || len(results[0].Rows) < p.statements.Len()
+	return err
 }
 
 // drop closes a statement, if there is one.

@@ -116,10 +116,7 @@ func (c *call) choosePlan() (err error) {
 }
 
 // mayPrepare reports whether the call may use statements that stay prepared on the server.
-func (c *call) mayPrepare() bool {
-	// Unseen SQL may have dropped them, and to run one then would abort the caller's transaction.
-	return c.conn.options.Prepare && c.repeated && (!c.conn.bypassed || c.status == idle)
-}
+func (c *call) mayPrepare() bool { return c.conn.options.Prepare && c.repeated }
 
 func (c *call) worthPreparing() bool {
 	return c.mayPrepare() && c.analysis.Preparable && !c.plan.Replan

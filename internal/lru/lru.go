@@ -22,6 +22,9 @@ func New[K comparable, V any](capacity int) *Cache[K, V] {
 	return &Cache[K, V]{capacity: capacity, elements: map[K]*list.Element{}}
 }
 
+// Len returns the number of entries.
+func (c *Cache[K, V]) Len() int { return c.order.Len() }
+
 // Get returns the value of a key, or the zero value, and counts that as a use.
 func (c *Cache[K, V]) Get(key K) (value V) {
 	if element := c.elements[key]; element != nil {

@@ -124,7 +124,7 @@ type Form int
 const (
 	Exact   Form = iota // an int64, bool, string or []byte, as it is
 	Trimmed             // a string, less its trailing spaces
-	Decimal             // an int64, or numeric's text in a []byte, by value; NaN equals NaN
+	Decimal             // an int64, or numeric's text, by value; NaN equals NaN
 	Float               // a float64; NaN equals NaN, and -0 equals 0
-	Instant             // a time.Time by the instant, or infinity's text in a []byte
+	Instant             // a time.Time by the instant, or infinity's text
 )

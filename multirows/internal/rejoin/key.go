@@ -76,10 +76,13 @@ func (d *dictionary) encode(value any, form result.Form) (code int32, ok bool) {
 	case float64:
 		return intern(d.numbers, floatBits(v), &d.size), form == result.Float
 	case string:
-		if form == result.Trimmed {
+		switch form {
+		case result.Decimal: // from pgx
+			return d.decimal([]byte(v)), true
+		case result.Trimmed:
 			v = strings.TrimRight(v, " ")
 		}
-		return intern(d.texts, v, &d.size), form == result.Exact || form == result.Trimmed
+		return intern(d.texts, v, &d.size), form != result.Float
 	case []byte:
 		switch form {
 		case result.Decimal:
