@@ -4,7 +4,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -140,8 +139,8 @@ func TestServerErrorsInComputedItemsAndPagesPointIntoTheText(t *testing.T) {
 		"a.id, count(b.*)" + withBooks + "LIMIT 1 OF b PER a LIMIT ^nope OF a",
 	} {
 		query, position := marked("SELECT RESULTDB " + text)
-		if got := serverError(t, failure(db, query), "42703").Position; got != strconv.Itoa(position) {
-			t.Errorf("%s: the error is at %s, want %d", query, got, position)
+		if got := serverError(t, failure(db, query), "42703").Position; got != position {
+			t.Errorf("%s: the error is at %d, want %d", query, got, position)
 		}
 	}
 }

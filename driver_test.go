@@ -157,10 +157,14 @@ func TestArguments(t *testing.T) {
 	for range 3 {
 		expect(t, db, query, "author(name): Ada\nbook(title): Engines; Notes", []int{1, 4}, "'; DROP TABLE book; --")
 	}
-	_ = serverError(t, failure(db, query), "42P02")
 	if err := failure(db, query, "secret"); err == nil || strings.Contains(err.Error(), "secret") || !strings.Contains(err.Error(), "2 parameters") {
 		t.Errorf("one argument for two parameters gave error %v", err)
 	}
+}
+
+func TestNoArgumentsFailAsWithPq(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, shop))
+	_ = serverError(t, failure(db, authorsAndBooks+" WHERE a.id = $1"), "42P02")
 }
 
 func TestPrepareReportsFaults(t *testing.T) {

@@ -1,10 +1,10 @@
 package resultdb_test
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	_ "embed"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -12,10 +12,10 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/lib/pq"
-
 	"github.com/resultdb-go/resultdb"
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
@@ -33,9 +33,7 @@ const authorsAndBooksResult = "author(name): Ada; Bo\nbook(title): Engines; Note
 // open returns a pool of one connection, so that session settings last.
 func open(t testing.TB, driver, dsn string) *sql.DB {
 	t.Helper()
-	db, err := sql.Open(driver, dsn)
-	check(t, err)
-	return limit(t, db)
+	return limit(t, drivers.Open(t, driver, dsn))
 }
 
 func limit(t testing.TB, db *sql.DB) *sql.DB {
@@ -52,8 +50,8 @@ func everyStrategy(t *testing.T, test func(t *testing.T, db, admin *sql.DB)) {
 			dsn := pgtest.DSN(t, shop)
 			db := open(t, "resultdb", dsn+" resultdb.strategy="+strategy)
 			test(t, db, open(t, "postgres", dsn))
-			if scalar[bool](t, db, "SELECT now() <> statement_timestamp()") {
-				t.Error("a transaction is still open")
+			if _, err := db.Exec("SAVEPOINT only_in_a_transaction"); pgerr.Code(err) != "25P01" {
+				t.Errorf("a transaction is still open, or the connection is broken: %v", err)
 			}
 		})
 	}
@@ -69,15 +67,13 @@ func (l *journal) last() resultdb.Report { return l.reports[len(l.reports)-1] }
 
 func observed(t testing.TB, dsn string, opts ...resultdb.Option) (*sql.DB, *journal) {
 	t.Helper()
-	base, err := pq.NewConnector(dsn)
-	check(t, err)
 	l := &journal{}
 	observe := resultdb.Observe(func(_ context.Context, r resultdb.Report) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.reports = append(l.reports, r)
 	})
-	return limit(t, sql.OpenDB(resultdb.NewConnector(base, append(opts, observe)...))), l
+	return limit(t, drivers.Open(t, "resultdb", dsn, append(opts, observe)...)), l
 }
 
 type querier interface {
@@ -196,23 +192,13 @@ func failure(q querier, query string, args ...any) error {
 	return err
 }
 
-// serverError returns err, which must be a bare *pq.Error with the code.
-func serverError(t testing.TB, err error, code string) *pq.Error {
+// serverError returns the fields of err, which must be the base driver's own error, not wrapped, with the code.
+func serverError(t testing.TB, err error, code string) *pgerr.Fields {
 	t.Helper()
-	server, ok := err.(*pq.Error) //nolint:errorlint // pq's users assert the type
-	if !ok || server.SQLState() != code {
-		t.Fatalf("got error %#v, want a *pq.Error with code %s", err, code)
+	if !slices.Contains(drivers.ErrorTypes, fmt.Sprintf("%T", err)) || pgerr.Code(err) != code {
+		t.Fatalf("got error %#v, want a %s with code %s", err, drivers.ErrorTypes, code)
 	}
-	return server
-}
-
-// code returns the SQLSTATE of a server's error, or the text of another.
-func code(err error) string {
-	var server interface{ SQLState() string }
-	if errors.As(err, &server) {
-		return server.SQLState()
-	}
-	return fmt.Sprint(err)
+	return pgerr.As(err)
 }
 
 // A way is one of the three situations in which the driver checks a plan differently.
@@ -240,7 +226,7 @@ func (w way) run(t *testing.T, db *sql.DB, query string, args ...any) string {
 	}
 	sets, err := read(q.QueryContext(ctx, query, args...))
 	if err != nil {
-		return code(err)
+		return cmp.Or(pgerr.Code(err), err.Error())
 	}
 	exec(t, q, "SELECT 1") // the transaction goes on
 	return format(sets, false)

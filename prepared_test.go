@@ -2,6 +2,7 @@ package resultdb_test
 
 import (
 	"database/sql"
+	"database/sql/driver"
 	"fmt"
 	"net"
 	"sync/atomic"
@@ -98,7 +99,7 @@ func TestRoundTrips(t *testing.T) {
 	expectTrips("a repeated statement after ANALYZE", 1, db, query, 9)
 }
 
-const countPrepared = "SELECT count(*) FROM pg_prepared_statements"
+const countPrepared = "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ '-- resultdb [0-9a-f]+$'"
 
 func TestPreparedStatementsAreBounded(t *testing.T) {
 	db := open(t, "resultdb", pgtest.DSN(t, shop))
@@ -151,6 +152,15 @@ func TestPreparedStatementsMayVanish(t *testing.T) {
 			exec(t, db, "SELECT forget()")
 			ways[1].expect(t, db, query, authorsAndBooksResult)
 		}
+		ways[2].expect(t, db, authorsAndBooks, authorsAndBooksResult)
+		conn, err := db.Conn(ctx)
+		check(t, err)
+		check(t, conn.Raw(func(c any) error {
+			_, err := c.(interface{ Unwrap() driver.Conn }).Unwrap().(driver.ExecerContext).ExecContext(ctx, "DEALLOCATE ALL", nil)
+			return err
+		}))
+		check(t, conn.Close())
+		ways[2].expect(t, db, authorsAndBooks, authorsAndBooksResult)
 	})
 }
 
@@ -167,7 +177,7 @@ const withoutTrials = " resultdb.strategy=semijoin"
 
 // preparedAs returns the name of the prepared statement that a call of someFamilies ends up with, or "" if the server plans each call.
 func preparedAs(t *testing.T, db *sql.DB, last int) string {
-	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement LIKE '%_guard(ok)%'"
+	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement ~ '_guard[(]ok[)]'"
 	warm(t, db, someFamilies, last)
 	exec(t, db, "DROP TABLE IF EXISTS before; CREATE TABLE before AS "+runs)
 	fetch(t, db, someFamilies, last)

@@ -85,7 +85,7 @@ func TestResults(t *testing.T) {
 	}
 }
 
-func TestColumnsAndValuesArePqs(t *testing.T) {
+func TestColumnsAndValuesAreTheBaseDrivers(t *testing.T) {
 	describe := func(s set) (text string) {
 		for _, c := range s.columns {
 			length, hasLength := c.Length()
@@ -101,8 +101,12 @@ func TestColumnsAndValuesArePqs(t *testing.T) {
 	}
 	everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
 		const query = "SELECT RESULTDB f.*, b.* FROM profile f JOIN book b USING (author_id) ORDER BY f.author_id, b.id"
-		want, err := read(admin.Query("SELECT * FROM profile ORDER BY 1; SELECT * FROM book WHERE id < 13 ORDER BY 1"))
-		check(t, err)
+		var want []set
+		for _, flat := range []string{"SELECT * FROM profile ORDER BY 1", "SELECT * FROM book WHERE id < 13 ORDER BY 1"} {
+			sets, err := read(admin.Query(flat))
+			check(t, err)
+			want = append(want, sets...)
+		}
 		for range 3 { // as text, and then partly binary once prepared
 			got, err := read(db.Query(query))
 			check(t, err)
@@ -119,17 +123,17 @@ func TestErrorPositionsAreTheCallers(t *testing.T) {
 	everyStrategy(t, func(t *testing.T, db, _ *sql.DB) {
 		expectAt := func(q querier, query, code, culprit string) {
 			t.Helper()
-			want := fmt.Sprint(len([]rune(query[:strings.Index(query, culprit)])) + 1)
+			want := len([]rune(query[:strings.Index(query, culprit)])) + 1
 			if got := serverError(t, failure(q, query), code).Position; got != want {
-				t.Errorf("%s: position %q, want %s", query, got, want)
+				t.Errorf("%s: position %d, want %d", query, got, want)
 			}
 		}
 		expectAt(db, "/* größe */ SELECT RESULTDB PRESERVING a.id,\n nope FROM author a", "42703", "nope")
 		expectAt(db, "EXPLAIN (COSTS OFF) SELECT RESULTDB a.id FROM author a WHERE AND", "42601", "AND")
 
 		const unfinished = "SELECT RESULTDB a.id FROM author a WHERE a.id = $1 AND"
-		if got := serverError(t, failure(db, unfinished, 1), "42601").Position; got != fmt.Sprint(len(unfinished)+1) {
-			t.Errorf("the end of the input is at %s", got)
+		if got := serverError(t, failure(db, unfinished, 1), "42601").Position; got != len(unfinished)+1 {
+			t.Errorf("the end of the input is at %d", got)
 		}
 
 		// A text of a known shape goes to the server only as rewritten.

@@ -109,7 +109,10 @@ func TestArgumentThatFitsOnlyTheNewType(t *testing.T) {
 	everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
 		const query = "SELECT RESULTDB r.stars, b.id FROM review r JOIN book b ON b.id = r.book_id WHERE r.stars < $1"
 		warm(t, db, query, 2)
-		_ = serverError(t, failure(db, query, 1<<40), "22003")
+		flat := failure(admin, strings.Replace(query, "RESULTDB", "", 1), 1<<40)
+		if err := failure(db, query, 1<<40); err == nil || err.Error() != flat.Error() {
+			t.Errorf("got error %v, want %v", err, flat)
+		}
 		exec(t, admin, "ALTER TABLE review ALTER stars TYPE bigint")
 		expect(t, db, query, "review(stars): 1; 3; 5\nbook(id): 10; 12", 1<<40)
 	})

@@ -149,7 +149,11 @@ func TestAFirstCallWaitsForNoOtherSession(t *testing.T) {
 	waiting := make(chan error)
 	go func() { waiting <- failure(db, authorsAndBooks) }()
 	for !scalar[bool](t, admin, "SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'author'::regclass AND NOT granted)") {
-		time.Sleep(time.Millisecond)
+		select {
+		case err := <-waiting:
+			t.Fatalf("the first call did not wait, and ended with %v", err)
+		case <-time.After(time.Millisecond):
+		}
 	}
 
 	tenant, err := db.Conn(ctx)
@@ -158,11 +162,22 @@ func TestAFirstCallWaitsForNoOtherSession(t *testing.T) {
 	exec(t, tenant, "SET search_path = "+scalar[string](t, open(t, "postgres", free), "SELECT current_schema()"))
 	patient, cancel := context.WithTimeout(ctx, 20*time.Second)
 	defer cancel()
-	if sets, err := read(tenant.QueryContext(patient, authorsAndBooks)); err != nil || format(sets, false) != authorsAndBooksResult {
-		t.Errorf("got %v and error %v", sets, err)
+	query := authorsAndBooks
+	call := func() {
+		if sets, err := read(tenant.QueryContext(patient, query)); err != nil || format(sets, false) != authorsAndBooksResult {
+			t.Errorf("got %v and error %v", sets, err)
+		}
 	}
+	call()
 	exec(t, admin, "COMMIT")
 	check(t, <-waiting)
+
+	// Nor does it touch the tables of an analysis that it has borrowed from another session.
+	warm(t, db, authorsAndBooks+" WHERE true")
+	exec(t, admin, "BEGIN; LOCK author")
+	defer exec(t, admin, "COMMIT")
+	query += " WHERE true"
+	call()
 }
 
 func TestAGenericPlanCostsNoMoreThanItsWork(t *testing.T) {

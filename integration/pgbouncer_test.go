@@ -106,7 +106,7 @@ func testFailures(t *testing.T, db *sql.DB) {
 				t.Errorf("%s: error = %v, want %s", query, err, want)
 			}
 		}
-		if _, err := db.ExecContext(ctx, "SELECT RESULTDB p.id + g.lid"+join, 0); !errors.Is(err, resultdb.ErrUnsupported) {
+		if _, err := db.ExecContext(ctx, "SELECT RESULTDB p.id"+join+" GROUP BY ROLLUP (p.id)", 0); !errors.Is(err, resultdb.ErrUnsupported) {
 			t.Errorf("error = %v, want ErrUnsupported", err)
 		}
 		unread, err := db.QueryContext(ctx, easyLectures.sql, easyLectures.args...)

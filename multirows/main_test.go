@@ -10,6 +10,7 @@ import (
 
 	"github.com/resultdb-go/resultdb"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
@@ -23,8 +24,7 @@ type database struct {
 
 func open(t testing.TB, schema string) database {
 	t.Helper()
-	db, err := sql.Open("resultdb", pgtest.DSN(t, schema))
-	must(t, err)
+	db := drivers.Open(t, "resultdb", pgtest.DSN(t, schema))
 	t.Cleanup(func() { must(t, db.Close()) })
 	return database{db, context.Background()}
 }

@@ -9,8 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/lib/pq"
-
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 	"github.com/resultdb-go/resultdb/multirows"
 )
@@ -192,11 +191,11 @@ func TestQueryOnAnotherDriver(t *testing.T) {
 func TestQueryPassesErrorsOn(t *testing.T) {
 	db := open(t, blog)
 	_, err := query[writer](db, `SELECT a.name, 1 / (p.id - 11) AS title FROM authors a JOIN posts p ON p.author = a.id`)
-	if pq.As(err, "22012") == nil {
+	if pgerr.Code(err) != "22012" {
 		t.Errorf("error = %v, want the server's division by zero", err)
 	}
 	_, err = query[named](db, `SELECT nome FROM tags`)
-	if cause := pq.As(err, "42703"); cause == nil || cause.Position != "8" {
+	if cause := pgerr.As(err); cause == nil || cause.Code != "42703" || cause.Position != 8 {
 		t.Errorf("error = %v, want an unknown column at 8", err)
 	}
 	if _, err = query[named](db, `SELECT name FROM tags WHERE id = $1`); err == nil || strings.Contains(err.Error(), "not opened") {

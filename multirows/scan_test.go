@@ -11,6 +11,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 
@@ -77,7 +78,7 @@ func TestACutResultIsAnError(t *testing.T) {
 				if err == nil { // some strategies fail before the first set
 					err = read(rows)
 				}
-				if pq.As(err, "22012") == nil {
+				if pgerr.Code(err) != "22012" {
 					t.Errorf("error = %v, want the server's division by zero", err)
 				}
 			})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 
@@ -121,6 +122,9 @@ func TestValues(t *testing.T) {
 		{`ARRAY[box '(1,1),(0,0)', '(2,2),(0,0)']`, into[[]string], `[(1,1),(0,0),(2,2),(0,0)]`},
 		{`ARRAY[1]`, into[string], `{1}`},
 	} {
+		if !drivers.OnPq && strings.Contains(tt.query, "timetz") {
+			continue // pgx has no name for that type
+		}
 		for way, got := range tt.read(t, db, tt.query) {
 			if want := "[{V:" + tt.want + "}]"; got.err != nil || show(got.value) != want {
 				t.Errorf("%s of %s = %s, %v, want %s", way, tt.query, show(got.value), got.err, want)

@@ -10,11 +10,11 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lib/pq"
 	"pgregory.net/rapid"
 
 	"github.com/resultdb-go/resultdb"
 	"github.com/resultdb-go/resultdb/internal/plan"
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
@@ -38,12 +38,9 @@ type bench struct {
 
 func newBench(t *testing.T) *bench {
 	// The server takes a table without statistics to be large, and would compile each join.
-	connector, err := pq.NewConnector(pgtest.DSN(t, "SELECT") + " jit=off")
-	if err != nil {
-		t.Fatal(err)
-	}
-	b := &bench{plain: sql.OpenDB(connector), created: map[*table]bool{}, tally: tally{}}
-	b.driver = sql.OpenDB(resultdb.NewConnector(connector, resultdb.Observe(func(_ context.Context, r resultdb.Report) { b.ran = r.Strategy })))
+	dsn := pgtest.DSN(t, "SELECT") + " jit=off"
+	b := &bench{plain: drivers.Open(t, "postgres", dsn), created: map[*table]bool{}, tally: tally{}}
+	b.driver = drivers.Open(t, "resultdb", dsn, resultdb.Observe(func(_ context.Context, r resultdb.Report) { b.ran = r.Strategy }))
 	t.Cleanup(func() {
 		b.plain.Close()
 		b.driver.Close()

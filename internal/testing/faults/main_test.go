@@ -16,6 +16,7 @@ import (
 	"github.com/resultdb-go/resultdb"
 	"github.com/resultdb-go/resultdb/internal/pgserver"
 	"github.com/resultdb-go/resultdb/internal/sample"
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 )
 
 // cluster is these tests' own server, since they restart it.
@@ -75,8 +76,7 @@ func run(m *testing.M) (code int, err error) {
 
 func open(t testing.TB, driver, dsn string) *sql.DB {
 	t.Helper()
-	db, err := sql.Open(driver, dsn)
-	must(t, err)
+	db := drivers.Open(t, driver, dsn)
 	t.Cleanup(func() { _ = db.Close() }) // its connections may be dead
 	return db
 }
