@@ -10,6 +10,7 @@
 // Move through the sets with [database/sql.Rows.NextResultSet], and name each with
 // [RelationName]. Package [github.com/resultdb-go/resultdb/multirows] reads them
 // into slices or nested structs. Every other statement reaches pq untouched.
+// To run on pgx instead, see [NewConnector].
 //
 // # The result
 //

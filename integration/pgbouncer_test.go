@@ -30,7 +30,7 @@ const (
 
 func TestPgBouncer(t *testing.T) {
 	server := newCluster(t, sample.Schema+versionedTables)
-	pooler := startPgBouncer(t, server)
+	pooler := startPgBouncer(t, server, "transaction")
 
 	t.Run("binary_parameters", func(t *testing.T) {
 		db := open(t, pooler+" binary_parameters=yes resultdb.strategy=auto")
@@ -64,6 +64,18 @@ func TestPgBouncer(t *testing.T) {
 			}
 		})
 		wantNothingLeft(t, db)
+	})
+}
+
+func TestPgBouncersOtherModes(t *testing.T) {
+	server := newCluster(t, sample.Schema)
+	t.Run("session", func(t *testing.T) { testResults(t, open(t, startPgBouncer(t, server, "session")).QueryContext) })
+	t.Run("statement", func(t *testing.T) {
+		db := open(t, startPgBouncer(t, server, "statement")+" binary_parameters=yes")
+		if err := easyLectures.check(t.Context(), db.QueryContext); err == nil {
+			t.Error("no error, though the manual says that this mode does not work")
+		}
+		wantEqual(t, "ordinary SQL", queryValue[int](t, db, "SELECT 1"), 1)
 	})
 }
 
@@ -144,15 +156,15 @@ listen_port = %d
 unix_socket_dir =
 auth_type = scram-sha-256
 auth_file = %s
-pool_mode = transaction
+pool_mode = %s
 default_pool_size = %d
 server_round_robin = 1
 log_connections = 0
 log_disconnections = 0
 `
 
-// startPgBouncer puts a pooler in transaction mode before server, and returns its DSN.
-func startPgBouncer(t *testing.T, server *pgserver.Cluster) string {
+// startPgBouncer puts a pooler before server, and returns its DSN.
+func startPgBouncer(t *testing.T, server *pgserver.Cluster, mode string) string {
 	program, err := exec.LookPath("pgbouncer")
 	if err != nil {
 		program, err = exec.LookPath("/usr/sbin/pgbouncer") // off a Debian user's PATH
@@ -165,7 +177,7 @@ func startPgBouncer(t *testing.T, server *pgserver.Cluster) string {
 	dir, port := t.TempDir(), freePort(t)
 	config, users := filepath.Join(dir, "pgbouncer.ini"), filepath.Join(dir, "users")
 	writeFile(t, users, fmt.Appendf(nil, "%q %q\n", login.User, login.Password))
-	writeFile(t, config, fmt.Appendf(nil, pgBouncerConfig, server.Port, login.User, login.Password, port, users, serverConnections))
+	writeFile(t, config, fmt.Appendf(nil, pgBouncerConfig, server.Port, login.User, login.Password, port, users, mode, serverConnections))
 
 	args := []string{config}
 	if os.Geteuid() == 0 {

@@ -193,7 +193,7 @@ func checkAfter(ctx context.Context, db *sql.DB, before string) error {
 }
 
 func TestPgxBehindPgBouncer(t *testing.T) {
-	pooler := startPgBouncer(t, newCluster(t, sample.Schema+versionedTables))
+	pooler := startPgBouncer(t, newCluster(t, sample.Schema+versionedTables), "transaction")
 	for _, mode := range queryModes {
 		t.Run(mode.String(), func(t *testing.T) {
 			db := openConnector(t, resultdb.NewConnector(pgxConnector(t, pooler, mode), resultdb.NoPrepare()))

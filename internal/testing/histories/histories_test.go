@@ -207,8 +207,8 @@ func (h *history) callFirstInTransaction(s *session) {
 	if h.call(s, st, want); !s.inTx {
 		return
 	}
-	var now string
-	if h.must(tx.QueryRow("SHOW transaction_isolation").Scan(&now)); !strings.EqualFold(now, level.String()) {
+	now, err := read(drivers.QueryUnprepared(ctx, s.conn, "SHOW transaction_isolation"))
+	if h.must(err); !strings.Contains(now, strings.ToLower(level.String())) {
 		h.must(fmt.Errorf("the transaction has become %s", now))
 	}
 }
