@@ -19,7 +19,7 @@ import (
 // Either way the clauses apply in their order, each to the flatRows that the one before
 // has left. The files beside this one have:
 //
-//	rows, cut         the flat rows, and the SQL for some of their relations
+//	rows, cut, branch the flat rows, and the SQL for some of their relations
 //	identity          keys for rows that have none, and what must be evaluated once
 //	computed          aggregates and windows
 //	order, paging     the order of first flat rows, and LIMIT … OF
@@ -42,7 +42,7 @@ func (w *writer) transform(asked plan.Strategy) {
 		f.nest()
 		return
 	}
-	for _, page := range t.Pages {
+	for _, page := range f.pages() {
 		f.page(page, page.Of, page.Of)
 	}
 	if len(w.Sets) > 1 {
@@ -64,6 +64,8 @@ func (w *writer) chooseMethod(asked plan.Strategy) (wide bool) {
 		method, reason = plan.Materialized, w.NeedsFlat
 	case w.Transform.Flat.Text == "":
 		reason = "the alias of a join hides its relations from the flat rows"
+	case n != nil && w.Volatile && len(w.Transform.Pages) > 0:
+		reason = "a volatile item is computed for the values on the page alone"
 	case asked == plan.Auto:
 		reason = "each aggregate, page and set reads only its own part of the join"
 	case asked != plan.Subquery && asked != plan.Semijoin:

@@ -50,7 +50,7 @@ func (f *flatRows) required(part *query.Part) query.RelSet {
 	if part.Kind == query.Aggregate && part.Reads.Len() == 1 {
 		return part.Reads.With(part.Owner)
 	}
-	return query.Rels(part.Owner)
+	return part.Required
 }
 
 // window joins the values of window functions, by the key of their rows. A total has one row, and needs none.
@@ -59,10 +59,15 @@ func (f *flatRows) required(part *query.Part) query.RelSet {
 func (f *flatRows) window(rel int, part *query.Part) {
 	var key []query.Attr
 	if part.Kind == query.Window {
-		key = f.key(part.Rels, f.required(part))
+		if key = f.key(part.Rels, f.required(part)); part.Rels == part.Required && part.Rels.Len() == 1 {
+			f.reduce(part.Owner)
+		}
 	}
-	in := f.distinct(part.Rels, part.Reads, f.required(part), nil)
+	in := f.distinct(part.Rels, part.Rels.Union(part.Reads), f.required(part), nil)
 	f.joinStep(rel, f.callNames(part), &step{source: withKey(in, rel, key, calls(part, in.locate)), shared: true}, f.match(rel, key, f.required(part)))
+	if part.Kind == query.Window && part.Rels == query.Rels(part.Owner) {
+		f.hasKeysOf(rel, part.Owner)
+	}
 }
 
 // aggregate joins the values of aggregates, in one of three forms. For few rows of the owner p:
@@ -78,7 +83,7 @@ func (f *flatRows) aggregate(rel int, part *query.Part) {
 	rows := f.rowsOf(part)
 	c := rows.cut(part.Rels, required)
 	apart := !f.wide && !part.Reads.Has(part.Owner) && rows.exact(c, part.Rels, required)
-	if apart && rows.probes(c, owner, f.few) {
+	if apart && rows.probes(c, owner, f.few || f.paged) {
 		f.joinLateral(rel, part.Owner, label, func(outer func(query.Attr) string) (map[string]string, string) {
 			in := rows.correlated(c, part.Owner, required, outer)
 			return calls(part, in.locate), in.clauses(" ", " ")
@@ -87,15 +92,21 @@ func (f *flatRows) aggregate(rel int, part *query.Part) {
 	}
 
 	var in input
-	alone, own, key, ok := c.Decorrelated(part.Owner)
-	if ok && apart && f.unfiltered() && !slices.ContainsFunc(part.Calls, func(c query.Call) bool { return !c.Harmless }) {
+	var key, own []query.Attr
+	alone, test, equal, ok := c.Decorrelated(part.Owner)
+	keyed := !ok || len(test.Where) > len(equal) || !apart || !f.unfiltered() || slices.ContainsFunc(part.Calls, func(c query.Call) bool { return !c.Harmless })
+	if !keyed {
+		for _, cond := range test.Where {
+			column, partner := cond.Sides(owner)
+			key, own = append(key, column), append(own, partner)
+		}
 		in = rows.input(alone, required, nil)
 	} else {
 		key = f.key(owner, owner)
 		f.reduce(part.Owner)
 		rows = f.rowsOf(part)
 		rows.reduced = rows.reduced.Intersect(f.reduced) // unless its step has done that, its filters must run
-		own, in = key, rows.distinct(part.Rels, part.Rels, required, nil)
+		own, in = key, rows.distinct(part.Rels, part.Reads.Union(part.Rels.Minus(owner)), required, nil)
 	}
 	values, groups := calls(part, in.locate), commas(locateAll(own, in.locate))
 	values[query.Present] = "true"
@@ -103,6 +114,9 @@ func (f *flatRows) aggregate(rel int, part *query.Part) {
 		return in.query(list) + "\n  GROUP BY " + groups
 	}}, f.match(rel, key, owner))
 
+	if keyed {
+		f.hasKeysOf(rel, part.Owner)
+	}
 	grouped := f.homes[rel]
 	withEmpty := grouped
 	withEmpty.locate = func(a query.Attr) string {
@@ -122,7 +136,7 @@ func (f *flatRows) aggregate(rel int, part *query.Part) {
 // rowsOf returns the flat rows that a part's aggregates run over: those before paging, for the owner's rows that are left.
 func (f *flatRows) rowsOf(part *query.Part) *flatRows {
 	rows, owner := f.unpaged.copy(), query.Rels(part.Owner)
-	if !rows.wide {
+	if rows.paged = f.paged; !rows.wide {
 		rows.survivors[part.Owner], rows.reduced = f.home(part.Owner, true), owner
 		rows.stored = rows.stored.Union(f.stored.Intersect(owner))
 	}
@@ -147,7 +161,7 @@ func (f *flatRows) requireAny(rels query.RelSet) {
 
 // unfiltered reports whether nothing but joins keeps rows out of the result.
 func (f *flatRows) unfiltered() bool {
-	return !f.few && !slices.ContainsFunc(f.chain.Where, func(c chain.Cond) bool { return c.Rels.Len() < 2 })
+	return !f.few && !f.paged && !slices.ContainsFunc(f.chain.Where, func(c chain.Cond) bool { return c.Rels.Len() < 2 })
 }
 
 // probes reports whether each row of outer should look up its own rows of a cut. That takes indexes, which no step has.
@@ -176,6 +190,14 @@ func (f *flatRows) joinStep(rel int, label string, s *step, on []*query.Cond) {
 	s.sharedIfRepeated = true
 	f.homes[rel] = homeIn(f.add(s, label))
 	f.chain = f.chain.With(chain.Link{Rels: query.Rels(rel), Optional: true, Single: true, On: on})
+}
+
+// hasKeysOf notes that a derived relation was computed from the rows that another has now.
+func (f *flatRows) hasKeysOf(derived, rel int) {
+	if h := f.homes[derived]; !f.wide {
+		h.keysFrom = f.home(rel, true).name
+		f.homes[derived] = h
+	}
 }
 
 // joinLateral joins a derived relation that is a subquery for each row of another. Write returns its columns by name, and its clauses.

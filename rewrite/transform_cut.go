@@ -12,23 +12,36 @@ import (
 
 // A cutWriter spells out a cut.
 type cutWriter struct {
-	prefix string
-	homes  map[int]home
+	*query.Query
+	// unbounded is set unless a LIMIT bounds the steps, so that the server may underrate them by any factor.
+	unbounded bool
+	homes     map[int]home
 	// inner has the relations that cannot be padding.
 	inner query.RelSet
-	outer func(query.Attr) string
+	// anchors has the home and the key of each branch's anchor, which may be an outer relation too.
+	anchors map[int]anchor
+	outer   func(query.Attr) string
+}
+
+type anchor struct {
+	home
+	key []query.Attr
 }
 
 // input returns the SQL for a cut. It may read relations that it does not have, which outer locates.
 func (f *flatRows) input(c chain.Chain, required query.RelSet, outer func(query.Attr) string) input {
-	w := cutWriter{prefix: f.Prefix, homes: map[int]home{}, inner: f.chain.Require(required).Inner(), outer: outer}
+	w := cutWriter{Query: f.Query, unbounded: !f.paged, homes: map[int]home{}, anchors: map[int]anchor{}, inner: f.chain.Require(required).Inner(), outer: outer}
 	c.Walk(func(c chain.Chain) {
 		f.written = f.written.Union(c.Rels().Intersect(f.From.Rels))
 		for _, rel := range c.Rels().List() {
 			w.homes[rel] = f.home(rel, w.inner.Has(rel))
 		}
+		if c.Anchor != nil {
+			own := c.Anchor.Rels
+			w.anchors[own.List()[0]] = anchor{f.home(own.List()[0], own.Within(w.inner)), f.key(own, own)}
+		}
 	})
-	in := input{rels: c.Rels(), from: w.from(c), where: w.where(c), locate: w.locate}
+	in := w.input(c)
 	for _, rel := range required.Minus(w.inner).List() { // within a step of several
 		if f.Relations[rel].Padded {
 			in = in.filtered(w.present(rel))
@@ -51,6 +64,10 @@ func (f *flatRows) home(rel int, inner bool) home {
 		h.from = query.Concat(before, h.from, after)
 	}
 	return h
+}
+
+func (w cutWriter) input(c chain.Chain) input {
+	return input{rels: c.Rels(), from: w.from(c), where: w.where(c), locate: w.locate}
 }
 
 func (w cutWriter) locate(a query.Attr) string {
@@ -86,6 +103,8 @@ func (w cutWriter) joined(c chain.Chain) (sql string) {
 			sql = w.oneRow("left", l)
 		}
 		switch {
+		case l.Optional && i > 0 && w.covers(c.Links[:i], l):
+			sql += " FULL JOIN " + w.item(l) + " ON " + conjunction(w.on(l))
 		case l.Optional:
 			sql += " LEFT JOIN " + w.item(l) + " ON " + conjunction(w.on(l))
 		case i > 0:
@@ -97,8 +116,16 @@ func (w cutWriter) joined(c chain.Chain) (sql string) {
 	return sql
 }
 
+// covers reports whether each row of a derived relation has a partner among the links before it. A FULL JOIN then
+// gives the same rows as a LEFT JOIN, and cannot be a nested loop, which is quadratic where two steps are underrated.
+func (w cutWriter) covers(before []chain.Link, l chain.Link) bool {
+	first, keysFrom := before[0], w.homes[l.Rels.List()[0]].keysFrom
+	return keysFrom != "" && !first.Optional && first.Nested == nil && keysFrom == w.homes[first.Rels.List()[0]].name &&
+		!slices.ContainsFunc(before[1:], func(l chain.Link) bool { return !l.Optional })
+}
+
 func (w cutWriter) oneRow(label string, l chain.Link) string {
-	return fmt.Sprint("(SELECT) ", w.prefix, label, l.Rels.List()[0]+1, "_", l.Rels.Len())
+	return fmt.Sprint("(SELECT) ", w.Prefix, label, l.Rels.List()[0]+1, "_", l.Rels.Len())
 }
 
 // item returns a link without the conditions that on returns.
@@ -150,25 +177,6 @@ func (w cutWriter) where(c chain.Chain) (where []string) {
 		where = append(where, w.exists(branch))
 	}
 	return where
-}
-
-// exists returns the test for a side branch. One that starts with a LEFT JOIN passes if a partner
-// does, or if there is none and padding passes. In that form the server can hash the partners.
-func (w cutWriter) exists(c chain.Chain) string {
-	exists := func(c chain.Chain, more ...string) string {
-		return "EXISTS (SELECT " + input{from: w.from(c), where: append(more, w.where(c)...)}.clauses(" ", " ") + ")"
-	}
-	first, rest := c.Links[0], c.Links[1:]
-	if !first.Optional || !first.Reads.Empty() {
-		return exists(c)
-	}
-	partner, padding := first, first
-	partner.Optional, padding.On = false, []*query.Cond{{Expr: query.Expr{Text: "false"}}}
-	with := func(l chain.Link) chain.Chain {
-		return chain.Chain{Links: append([]chain.Link{l}, rest...), Where: c.Where, Exists: c.Exists}
-	}
-	return "(" + exists(with(partner), w.on(first)...) +
-		"\n      OR " + exists(with(padding)) + " AND NOT " + exists(chain.Chain{Links: []chain.Link{partner}}, w.on(first)...) + ")"
 }
 
 func conjunction(conds []string) string { return cmp.Or(strings.Join(conds, " AND "), "true") }

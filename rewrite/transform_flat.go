@@ -19,8 +19,6 @@ type flatStep struct {
 	more []query.Attr
 	// numbered has the step that numbers the rows of each relation without a key.
 	numbered map[int]*step
-	// pushed is set if the flat query takes the only paging clause for its own LIMIT.
-	pushed bool
 }
 
 // materialize makes the flat step the home of all relations.
@@ -28,7 +26,7 @@ func (f *flatRows) materialize() {
 	t := f.Transform
 	f.written, f.plan.TypeSource = f.From.Rels, f.Prefix+"flat"
 	f.outline(0, "join of "+f.aliases(f.From.Rels)+", computed once")
-	s := &flatStep{Query: f.Query, rel: f.newDerived(f.From.Rels), name: f.plan.TypeSource, numbered: map[int]*step{}, pushed: t.Locks && t.Pages != nil}
+	s := &flatStep{Query: f.Query, rel: f.newDerived(f.From.Rels), name: f.plan.TypeSource, numbered: map[int]*step{}}
 	if t.Grouped || t.Multiplied {
 		delete(f.depends, s.rel)
 	}
@@ -43,7 +41,7 @@ func (f *flatRows) materialize() {
 	f.steps = append(f.steps, &step{name: s.name, shared: true, format: func(string) string { return s.sql() }})
 	f.flat = s
 	f.flatten(input{rels: f.From.Rels.With(s.rel), from: []string{s.name}, locate: s.locate})
-	if t.Grouped && t.Nested == nil {
+	if t.Grouped {
 		ranks := map[int][]query.Expr{}
 		for _, page := range t.Pages {
 			for _, rel := range page.Of.Union(page.Per).List() {
@@ -114,14 +112,8 @@ func (s *flatStep) locate(a query.Attr) string {
 // sql returns the flat query, with its columns named c1, c2 and so on.
 func (s *flatStep) sql() string {
 	sql := s.Transform.Flat.Render(func(a query.Attr) string {
-		switch a.Name {
-		case query.Source:
+		if a.Name == query.Source {
 			return s.source(a.Rel)
-		case query.LimitClause:
-			if s.pushed {
-				return s.Transform.Pages[0].Clause
-			}
-			return ""
 		}
 		list := ""
 		for i, a := range s.more {

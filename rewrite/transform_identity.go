@@ -3,6 +3,7 @@ package rewrite
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/resultdb-go/resultdb/internal/chain"
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -57,6 +58,7 @@ func (f *flatRows) match(rel int, key []query.Attr, required query.RelSet) (cond
 		cond := &query.Cond{Expr: query.Concat("ARRAY[", ours, "]", equals, "ARRAY[", a.Expr(), "]"), Rels: query.Rels(rel, a.Rel)}
 		if inner.Has(a.Rel) || !f.From.Rels.Has(a.Rel) {
 			cond.Expr, cond.Rejects = query.Concat(ours, equals, a.Expr()), cond.Rels
+			cond.Equal, cond.Transitive = &[2]query.Attr{keyColumn(rel, i), a}, !f.CustomEquality
 		}
 		conds = append(conds, cond)
 	}
@@ -86,6 +88,9 @@ func withKey(in input, rel int, key []query.Attr, more map[string]string) input 
 func (f *flatRows) unstored(c chain.Chain) (rel int, found bool) {
 	var read, joined, unrepeatable query.RelSet
 	c.Walk(func(c chain.Chain) {
+		if c.Anchor != nil && !f.hasKey(c.Anchor.Rels.List()[0]) {
+			unrepeatable = unrepeatable.Union(c.Anchor.Rels) // as its numbers would be
+		}
 		joined, read, unrepeatable = joined.Union(c.Rels()), read.Union(c.Mentions()), unrepeatable.Union(c.Unrepeatable())
 	})
 	for _, rel := range joined.Intersect(f.From.Rels).Minus(f.stored).List() {
@@ -119,7 +124,7 @@ func (f *flatRows) store(rel int) {
 	case l.Reads.Empty():
 		in, reduced = f.ownRows(rel)
 	default:
-		in, key = f.lateralRows(rel)
+		in, key, reduced = f.lateralRows(rel)
 	}
 	in.rels = own
 	f.homes[rel] = homeIn(f.add(&step{source: withKey(in, rel, key, numbered), shared: true}, f.aliases(own)))
@@ -138,23 +143,28 @@ func (f *flatRows) ownRows(rel int) (_ input, reduced bool) {
 	for {
 		c := reached.cut(own, own)
 		repeating := c.Rels().Minus(c.Determined(f.Query, own))
-		if repeating.Empty() {
-			return reached.input(c, own, nil), all && f.chain.Inner().Has(rel)
+		for _, branch := range c.Exists {
+			if branch.Anchor != nil && !f.hasKey(rel) {
+				repeating = repeating.Union(branch.Rels())
+			}
 		}
-		// Nothing tells the rows apart yet, so what would repeat them is left for later.
+		if repeating.Empty() {
+			return reached.input(c, own, nil), all
+		}
+		// Nothing tells the rows apart yet, so what would repeat them or needs their key is left for later.
 		reached.chain, all = reached.chain.Without(repeating), false
 	}
 }
 
-// lateralRows returns the rows of a lateral relation for each combination of those that it reads, and their key.
-func (f *flatRows) lateralRows(rel int) (input, []query.Attr) {
+// lateralRows returns the rows of a lateral relation for each combination of those that it reads,
+// the key of those, and whether all the rows take part.
+func (f *flatRows) lateralRows(rel int) (_ input, key []query.Attr, reduced bool) {
 	r, l := f.Relations[rel], f.chain.Links[f.chain.Find(rel)]
 	f.storeBefore(rel)
-	var key []query.Attr // of each, since among the rows that are reached one need not determine another
-	for _, read := range l.Reads.List() {
+	for _, read := range l.Reads.List() { // each, since among the rows that are reached one need not determine another
 		key = append(key, f.key(query.Rels(read), r.Rejects)...)
 	}
-	reached, _ := f.reaching(rel)
+	reached, all := f.reaching(rel)
 	reached.chain = reached.chain.Without(l.Rels)
 	c := reached.cut(l.Reads, r.Rejects)
 	outer := reached.input(c, r.Rejects, nil)
@@ -164,7 +174,8 @@ func (f *flatRows) lateralRows(rel int) (input, []query.Attr) {
 	outer.rels = f.From.Rels.Minus(l.Rels)
 	in := product(input{rels: l.Rels, locate: f.InPlace}, outer)
 	in.from, f.written = append(in.from, r.Source.Render(in.locate)), f.written.With(rel)
-	return in.satisfying(f.chain.Filters(rel)), key
+	return in.satisfying(f.chain.Filters(rel)), key, all && f.unasked(rel) &&
+		!slices.ContainsFunc(l.On, func(c *query.Cond) bool { return !strings.EqualFold(c.Text, "true") })
 }
 
 // storeBefore stores what a relation depends on, if that is unrepeatable too.
@@ -204,5 +215,11 @@ func (f *flatRows) reaching(rel int) (reached *flatRows, all bool) {
 			delete(reached.survivors, other)
 		}
 	}
-	return reached, others.Empty()
+	return reached, others.Empty() && (!l.Optional || f.unasked(rel))
+}
+
+// unasked reports whether no condition of WHERE and no inner join reads a relation, directly or not.
+func (f *flatRows) unasked(rel int) bool {
+	rest := f.chain.Without(query.Rels(rel))
+	return len(rest.Where) == len(f.chain.Where) && f.chain.Inner().Minus(rest.Inner()).Within(query.Rels(rel))
 }

@@ -3,6 +3,7 @@ package rewrite
 import (
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/result"
 )
@@ -37,7 +38,7 @@ func (f *flatRows) nest() {
 		f.requireAny(root.Rels)
 		f.reduced = query.RelSet{}
 	}
-	for _, page := range t.Pages {
+	for _, page := range f.pages() {
 		if page.Of.Empty() {
 			f.page(page, root.rels, root.Required)
 		} else {
@@ -82,61 +83,76 @@ func (f *flatRows) place(n *node, sets []*nestedSet) []*nestedSet {
 		child.lookup = f.lookup(child)
 	}
 	p, required := n.parent, n.Required
-	var foreign []query.Attr
 	inline := false // whether each row of its set is a pair too
 	if p != nil {
 		required = required.Union(p.Required)
-		if n.lookup == nil {
-			foreign = f.equalColumns(p.key, n.rels, required)
-			inline = foreign != nil || p.rels.Within(f.determined(n.rels, required)) || f.oneParent(p)
-		}
+		inline = n.lookup == nil && (p.rels.Within(f.determined(n.rels, required)) || f.fewValues(p))
 	}
 	if p != nil && !inline || slices.ContainsFunc(n.children, func(child *node) bool { return child.lookup == nil }) {
 		n.key = f.key(n.rels, n.Required)
 	}
+	n.Set = len(sets)
+	switch {
+	case p == nil:
+		f.reduceParent(n)
+		f.values(n, n.rels, required, f.sorting(n.rels, query.RelSet{}, required))
+	case inline:
+		f.inline(n, required)
+	case n.lookup != nil:
+		f.reduceParent(n)
+		f.values(n, n.rels, required, nil)
+		n.Link = result.Link{Set: p.Set, Child: f.addKey(p.set, n.lookup)}
+	default:
+		pairs := f.pairs(n, required) // before the node has a step, as the server joins two steps badly
+		f.reduceParent(n)
+		f.values(n, n.rels, required, nil)
+		n.Link.Set = n.Set + 1
+		return append(sets, n.set, pairs)
+	}
+	return append(sets, n.set)
+}
+
+// reduceParent stores the rows of a node that has children, for those to start from.
+func (f *flatRows) reduceParent(n *node) {
 	if rels := f.determining(n.rels, n.Required); n.children != nil && rels.Len() == 1 && !n.Required.Empty() {
 		f.reduce(rels.List()[0])
 	}
+}
 
-	rels, order := n.rels, []term(nil)
-	switch {
-	case p == nil:
-		order = f.sorting(rels, query.RelSet{}, required)
-	case inline:
-		if order = f.sorting(rels, p.rels, required); foreign == nil {
-			rels, foreign = rels.Union(p.rels), p.key
-		}
-	}
-	n.Set, n.set = len(sets), &nestedSet{rel: n.Relation, in: f.distinct(rels, f.reads(n.Items), required, order), order: order}
-	sets = append(sets, n.set)
-	n.Columns = f.addItems(n.set, n.Items)
-	n.ID = f.addKey(n.set, n.key)
+// values writes a node's set, with a row for each combination of rels.
+func (f *flatRows) values(n *node, rels, required query.RelSet, order []term) {
+	n.set = &nestedSet{rel: n.Relation, in: f.distinct(rels, n.rels.Union(f.reads(n.Items)), required, order), order: order}
+	n.Columns, n.ID = f.addItems(n.set, n.Items), f.addKey(n.set, n.key)
 	if n.Recurs || slices.ContainsFunc(n.children, func(child *node) bool { return child.Recurs }) {
 		n.Row = f.addRow(n.set, n.Relation)
 	}
-	switch {
-	case p == nil:
-	case inline:
-		n.Link = result.Link{Set: n.Set, Parent: f.addKey(n.set, foreign)}
-	case n.lookup != nil:
-		n.Link = result.Link{Set: p.Set, Child: f.addKey(p.set, n.lookup)}
-	default:
-		n.Link.Set, sets = len(sets), append(sets, f.pairs(n, required))
-	}
-	return sets
 }
 
-// oneParent reports whether a node is a root with at most one value, so that nothing repeats from one to the next.
-func (f *flatRows) oneParent(n *node) bool {
-	const anything = query.MaxRelations - 1
-	return n.parent == nil && n.rels.Within(f.determined(query.Rels(anything), n.Required))
+// inline writes a node's set with a row for each pair, which has the parent's key.
+func (f *flatRows) inline(n *node, required query.RelSet) {
+	p, rels := n.parent, n.rels
+	f.cut(rels, required) // a lateral relation that this stores has its parent's key from then on
+	foreign := f.equalColumns(p.key, rels, required)
+	if foreign == nil {
+		rels, foreign = rels.Union(p.rels), p.key
+	} else {
+		f.reduceParent(n)
+	}
+	f.values(n, rels, required, f.sorting(n.rels, p.rels, required))
+	n.Link = result.Link{Set: n.Set, Parent: f.addKeyLike(n.set, foreign, p.key)}
+	f.reduceParent(n)
+}
+
+// fewValues reports whether a node is a root with so few values that to send a child again for each costs less than a set of pairs.
+func (f *flatRows) fewValues(n *node) bool {
+	return n.parent == nil && (f.oneRow(n.rels, n.Required) || optimize.FewRows(f.Query, f.estimates, n.Relation))
 }
 
 // pairs returns the set that tells which values of a node belong to which of its parent's.
 func (f *flatRows) pairs(n *node, required query.RelSet) *nestedSet {
 	both := n.rels.Union(n.parent.rels)
 	order := f.sorting(n.rels, n.parent.rels, required)
-	set := &nestedSet{rel: n.Relation, in: f.distinct(both, both, required, order), order: order}
+	set := &nestedSet{rel: n.Relation, in: f.distinct(both, n.rels, required, order), order: order}
 	n.Link.Parent = f.addKey(set, n.parent.key)
 	if n.Link.Packed = len(n.key) == 1 && f.isInteger(n.key[0]); n.Link.Packed {
 		n.Link.Child = f.addPacked(set, n.key[0])
@@ -148,13 +164,16 @@ func (f *flatRows) pairs(n *node, required query.RelSet) *nestedSet {
 
 // equalColumns returns columns of rels that equal those of a key in every flat row, to the letter, or nil.
 func (f *flatRows) equalColumns(key []query.Attr, rels, required query.RelSet) (columns []query.Attr) {
-	classes := f.joins.Require(required).Classes()
+	classes := f.chain.Require(required).Classes()
+	if f.wide {
+		classes = f.joins.Require(required).Classes()
+	}
 	for _, a := range key {
 		class := slices.IndexFunc(classes, func(class []query.Attr) bool { return slices.Contains(class, a) })
-		if class < 0 || !f.Column(a).Type.EqualIsSame() {
+		if class < 0 || !f.showsAsItIs(a) {
 			return nil
 		}
-		i := slices.IndexFunc(classes[class], func(member query.Attr) bool { return rels.Has(member.Rel) })
+		i := slices.IndexFunc(classes[class], func(member query.Attr) bool { return rels.Intersect(f.From.Rels).Has(member.Rel) })
 		if i < 0 {
 			return nil
 		}
@@ -174,7 +193,7 @@ func (f *flatRows) lookup(n *node) []query.Attr {
 	rows.reduced = both
 	c := rows.trusted(both, both).Cut(both)
 	columns := f.equalColumns(f.key(n.rels, n.Required), p.rels, both)
-	if _, own, _, ok := c.Decorrelated(n.Relation); !ok || c.Rels() != both || c.Exists != nil || len(own) != len(c.Where) || len(own) != len(columns) {
+	if _, _, equal, ok := c.Decorrelated(n.Relation); !ok || c.Rels() != both || c.Exists != nil || len(equal) != len(c.Where) || len(equal) != len(columns) {
 		return nil
 	}
 	return columns

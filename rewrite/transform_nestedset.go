@@ -43,13 +43,16 @@ var (
 )
 
 // addKey adds the columns of a key, but for those that the set has already in such a form.
-func (f *flatRows) addKey(s *nestedSet, key []query.Attr) (positions []int) {
-	for _, a := range key {
+func (f *flatRows) addKey(s *nestedSet, key []query.Attr) []int { return f.addKeyLike(s, key, key) }
+
+// addKeyLike is addKey for columns that equal those of another key, and may have no type of their own.
+func (f *flatRows) addKeyLike(s *nestedSet, key, like []query.Attr) (positions []int) {
+	for i, a := range key {
 		sql, output := s.in.locate(a)+"::pg_catalog.text", textOutput
 		switch {
-		case f.keyType(a).Is(oid.T_int2, oid.T_int4):
+		case f.keyType(like[i]).Is(oid.T_int2, oid.T_int4):
 			sql, output = s.in.locate(a)+"::integer", int4Output
-		case f.isInteger(a):
+		case f.isInteger(like[i]):
 			sql, output = s.in.locate(a)+"::bigint", int8Output
 		}
 		at := slices.Index(s.list, sql)

@@ -121,7 +121,8 @@ func (f *flatRows) firstRow(derived, rel int, order []term) {
 	f.cut(termRels(order), own) // so that the copy has nothing left to store
 	rows := f.copy()
 	rows.reduced = f.reduced.With(rel)
-	if required := own.Union(f.onlyPadded(rel, order)); rows.probes(rows.cut(termRels(order), required), own, f.few) {
+	required := own.Union(f.onlyPadded(rel, order))
+	if rows.probes(rows.cut(termRels(order), required), own, f.few || f.paged) {
 		f.joinLateral(derived, rel, label, func(outer func(query.Attr) string) (map[string]string, string) {
 			in := rows.correlated(rows.cut(termRels(order), required), rel, required, outer)
 			return values(in), in.clauses(" ", " ") + " ORDER BY " + commas(renderTerms(order, in.locate)) + " LIMIT 1"
@@ -129,8 +130,10 @@ func (f *flatRows) firstRow(derived, rel int, order []term) {
 		return
 	}
 	key := f.key(own, own)
-	in := f.distinct(own, own, own, order)
+	f.reduce(rel)
+	in := f.distinct(own, query.RelSet{}, required, order)
 	f.joinStep(derived, label, &step{source: withKey(in, derived, key, values(in))}, f.match(derived, key, own))
+	f.hasKeysOf(derived, rel)
 }
 
 // onlyPadded returns the relation whose columns some terms are, if it is padding just where a row of rel has

@@ -11,6 +11,18 @@ import (
 	"github.com/resultdb-go/resultdb/internal/query"
 )
 
+// pages returns the paging clauses in the order to apply them. A page of parents
+// comes ahead of what is PER parent, which changes neither their order nor their number.
+func (f *flatRows) pages() []query.Page {
+	pages := slices.Clone(f.Transform.Pages)
+	for i := range pages {
+		for ; i > 0 && pages[i].Per.Empty() && !pages[i-1].Per.Empty() && pages[i-1].Per == pages[i].Of; i-- {
+			pages[i], pages[i-1] = pages[i-1], pages[i]
+		}
+	}
+	return pages
+}
+
 // page applies a paging clause that counts the combinations of rows of some relations.
 func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
 	if page.Per != f.sorted.rels { // or each keeps its first flat row, and so its place
@@ -21,9 +33,6 @@ func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
 		return
 	}
 	f.require(required)
-	if f.flat != nil && f.flat.pushed {
-		return
-	}
 	rels = f.determining(rels, required)
 	if rel := rels.List()[0]; !f.wide && rels.Len() == 1 && f.chain.Inner().Has(rel) {
 		f.pageOf(rel, page)
@@ -31,10 +40,10 @@ func (f *flatRows) page(page query.Page, rels, required query.RelSet) {
 	}
 	key := f.key(rels, required)
 	order := f.sorting(rels, query.RelSet{}, required)
-	in, kept := f.distinct(rels, rels, required, order), f.newDerived(rels)
+	in, kept := f.distinct(rels, query.RelSet{}, required, order), f.newDerived(rels)
 	f.homes[kept] = homeIn(f.limited("page", withKey(in, kept, key, nil), order, page.Clause))
 	f.chain = f.chain.With(chain.Link{Rels: query.Rels(kept)}).Filtered(f.match(kept, key, required)...)
-	f.reduced, f.few = query.RelSet{}, page.Count != ""
+	f.reduced, f.paged = query.RelSet{}, f.paged || page.Count != ""
 }
 
 // pageOf makes the page the home of its relation, so that all that follows starts from its rows.
@@ -45,7 +54,7 @@ func (f *flatRows) pageOf(rel int, page query.Page) {
 	keep := func(label string, order []term, clause string) {
 		in := f.carrying(f.distinct(own, own, own, order), rel, termRels(order))
 		f.homes[rel], f.reduced = homeIn(f.limited(f.aliases(own)+label, in, order, clause)), own
-		f.few = f.few || page.Count != ""
+		f.paged = f.paged || page.Count != ""
 		delete(f.survivors, rel)
 	}
 	f.detach(rel)
@@ -166,7 +175,7 @@ func (f *flatRows) topPairs(page query.Page, kept int, key []query.Attr) *step {
 	partition := f.key(page.Per, both)
 	f.reduce(parent)
 	order := f.sorting(page.Of, page.Per, both)
-	if c := f.cut(both.Union(termRels(order)), both); f.exact(c, both, both) && f.probes(c, page.Per, f.few) {
+	if c := f.cut(both.Union(termRels(order)), both); f.exact(c, both, both) && f.probes(c, page.Per, f.few || f.paged) {
 		parents := f.distinct(page.Per, page.Per, page.Per, nil)
 		in := f.correlated(c, parent, both, parents.locate)
 		sorted := strings.Replace(orderBy(renderTerms(order, in.locate)), "\n ", "", 1)
@@ -175,7 +184,7 @@ func (f *flatRows) topPairs(page query.Page, kept int, key []query.Attr) *step {
 			return product(parents, input{from: []string{top}}).query(f.Prefix + "top.*")
 		}}
 	}
-	in, place := f.distinct(both, both, both, order), f.Prefix+"place"
+	in, place := f.distinct(both, page.Of, both, order), f.Prefix+"place"
 	window := "PARTITION BY " + commas(locateAll(partition, in.locate)) + orderBy(renderTerms(order, in.locate))
 	return &step{source: withKey(in, kept, key, present), shared: true, format: func(list string) string {
 		return "SELECT * FROM (\n  " + in.query("pg_catalog.row_number() OVER ("+window+") AS "+place+", "+list) +

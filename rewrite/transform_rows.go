@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -24,8 +25,8 @@ type flatRows struct {
 	stored query.RelSet
 	// wide is set if one step holds all relations.
 	wide bool
-	// few is set if the rows are so few that each can look up its partners.
-	few bool
+	// few is set if the rows are expected to be so few that each can look up its partners, and paged if a LIMIT makes sure of it.
+	few, paged bool
 	// sorted is the order of the last page, unless a later clause may have changed it.
 	sorted sorted
 }
@@ -57,6 +58,8 @@ type home struct {
 	name   string
 	from   query.Expr
 	locate func(query.Attr) string
+	// keysFrom, for a derived relation, may name the step whose rows it has values for.
+	keysFrom string
 }
 
 // homeIn returns the home that a step is. Its own padding shows as NULL.
@@ -92,7 +95,6 @@ func (f *flatRows) require(rels query.RelSet) {
 // cut returns a join with the combinations of rows that the wanted relations have in
 // the flat rows, where the required ones are not padding. See exact for whether it repeats any.
 func (f *flatRows) cut(want, required query.RelSet) chain.Chain {
-	want = want.Union(required)
 	f.attachParts(want)
 	for {
 		c := f.trusted(want, required).Cut(want)
@@ -108,8 +110,8 @@ func (f *flatRows) cut(want, required query.RelSet) chain.Chain {
 func (f *flatRows) trusted(want, required query.RelSet) chain.Chain {
 	c := f.chain.Require(required)
 	for _, rel := range f.reduced.List() {
-		if c.Inner().Has(rel) {
-			c = c.Trusting(rel, f.innerWith(rel), want)
+		if with := f.innerWith(rel); c.Inner().Has(rel) {
+			c = c.Trusting(rel, with, want.Union(required.Minus(with)))
 		}
 	}
 	return c
@@ -133,22 +135,58 @@ func (f *flatRows) determined(known, required query.RelSet) query.RelSet {
 	return known
 }
 
+// oneRow reports whether constants leave some relations at most one combination of rows.
+func (f *flatRows) oneRow(rels, required query.RelSet) bool {
+	const nothing = query.MaxRelations - 1 // no relation has this number, but constants count as its columns
+	return rels.Within(f.determined(query.Rels(nothing), required))
+}
+
 // exact reports whether a cut has each combination of rows of rels only once.
 func (f *flatRows) exact(c chain.Chain, rels, required query.RelSet) bool {
 	return c.Rels().Within(f.determined(rels, required))
 }
 
-// distinct returns each combination of rows of rels once, with the rows of the other
-// relations that come first in some order.
-func (f *flatRows) distinct(rels, others, required query.RelSet, order []term) input {
-	want := rels.Union(others).Union(termRels(order))
-	c := f.cut(want, required)
-	if f.exact(c, rels, required) {
-		return f.input(c, required, nil)
+// distinct returns each combination of rows of rels once, with the rows of the other relations that come
+// first in some order. Of a relation that is neither read nor sorted by, it has only the key.
+func (f *flatRows) distinct(rels, read, required query.RelSet, order []term) input {
+	read = read.Union(termRels(order))
+	var key []query.Attr
+	if !f.exact(f.cut(rels.Union(read), required), rels, required) {
+		key = f.key(rels, required)
 	}
-	key := f.key(rels, required)
-	in := f.input(f.cut(want, required), required, nil) // again, as a relation may have been stored for its key
+	in := f.byKeys(f.cut(rels.Union(read), required), rels.Minus(read), required) // again, as a relation may have been stored for its key
+	if key == nil {
+		return in
+	}
 	return f.firstOfEachKey(f.aliases(rels.Intersect(f.From.Rels))+" once", in, locateAll(key, in.locate), order)
+}
+
+// byKeys is input for a cut in which only the keys of some relations are read. Where another relation
+// has such a key too, a step is merely tested. In a join, the server might scan it for each row.
+//
+//	SELECT p.id, … FROM p, c WHERE c.post = p.id   ⇒   SELECT c.post, … FROM c WHERE c.post IN (SELECT id FROM p)
+func (f *flatRows) byKeys(c chain.Chain, rels, required query.RelSet) input {
+	for _, rel := range rels.Intersect(f.From.Rels).List() {
+		rest, test, equal, ok := c.Decorrelated(rel)
+		if !ok || f.paged || f.home(rel, true).name == "" || !f.hasKey(rel) && !f.stored.Has(rel) {
+			continue
+		}
+		own := query.Rels(rel)
+		if slices.ContainsFunc(f.key(own, own), func(a query.Attr) bool { _, ok := equal[a]; return !ok || !f.showsAsItIs(a) }) {
+			continue
+		}
+		rest.Exists = append(slices.Clip(rest.Exists), test)
+		in := f.input(rest, required, nil)
+		locate := in.locate
+		in.locate = func(a query.Attr) string { return locate(cmp.Or(equal[a], a)) }
+		return in
+	}
+	return f.input(c, required, nil)
+}
+
+// showsAsItIs reports whether a column that equals a has a's very value, as numeric 1.0 and 1.00 do not.
+func (f *flatRows) showsAsItIs(a query.Attr) bool {
+	return a.Name == query.Number || a.Name == "ctid" || f.Column(a).Type.EqualIsSame()
 }
 
 // firstOfEachKey returns the first row for each value of some expressions.
@@ -170,13 +208,12 @@ func (f *flatRows) reduce(rel int) {
 	}
 	f.detach(rel)
 	c := f.cut(own, own)
-	// In place, a table keeps its statistics, and the server passes a constant on to its partners.
 	alone := len(c.Links) == 1 && c.Exists == nil
 	switch {
 	case f.reduced.Has(rel): // storing it has done that
 	case alone && len(c.Where) == 0 && (f.Relations[rel].Table || f.stored.Has(rel)):
 		f.reduced = f.reduced.With(rel)
-	case alone && f.Relations[rel].Table && !slices.ContainsFunc(c.Where, func(c chain.Cond) bool { return c.Fixes == nil }):
+	case alone && f.Relations[rel].Table && f.oneRow(own, own): // in place, the server passes the key on to the partners
 	default:
 		f.survivors[rel] = homeIn(f.add(&step{source: f.distinct(own, own, own, nil), shared: true}, f.aliases(own)))
 		f.reduced = f.reduced.With(rel)

@@ -60,12 +60,16 @@ type binder struct {
 	marked        []int                // the relations that Wide must mark
 	windowed      []int                // those of appended that must be the same in all rows that DISTINCT merges
 	appendedCalls map[int]bool         // those of appended that only a Part can compute
+	distinctOn    []query.Item
 	order         []sortTerm
 
 	calls     []call
 	listCalls []ownedCall
 	// ownerless is set if no item has an owner, and aggregated if they then aggregate all flat rows.
 	ownerless, aggregated bool
+	sortsBySet            bool // a term of ORDER BY returns a set
+	// owners has, by output, those that are not the set's relation. Reowned is what the structs ask them to be.
+	owners, reowned map[int]owner
 }
 
 // Options tell what a statement's sets are for.
@@ -81,20 +85,39 @@ func Bind(s *syntax.Statement, o Options, params []string, facts *catalog.Facts,
 	if err := refuseUnbindable(s, facts); err != nil {
 		return nil, err
 	}
-	b := &binder{
+	b := newBinder(s, o, params, facts, &answers{server: server, names: map[string][]string{}})
+	if b.bind(); b.err != nil || len(b.reowned) == 0 {
+		return b.result()
+	}
+	// Only the structs have told for whose rows some calls are. The columns stay as they were.
+	again := newBinder(s, Options{Fit: func(*result.Outline) (*result.Nesting, error) { return b.q.Transform.Nested.Nesting, nil }}, params, facts, b.server)
+	again.owners = b.reowned
+	again.bind()
+	return again.result()
+}
+
+func newBinder(s *syntax.Statement, o Options, params []string, facts *catalog.Facts, server Describer) *binder {
+	return &binder{
 		Statement: s, facts: facts, server: server, layout: s.LayOutFrom(), fit: o.Fit, appendedCalls: map[int]bool{},
 		q:      &query.Query{Preserving: o.Preserving, Params: params, Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
 		values: map[*pg.ColumnRef]query.Expr{}, trees: map[*pg.Node]*query.Join{},
 		cteLevels: map[*pg.CommonTableExpr]cteLevel{}, results: map[*pg.CommonTableExpr]derived{}, recursing: map[*pg.SelectStmt]*pg.CommonTableExpr{},
 	}
+}
+
+func (b *binder) bind() {
 	steps := []func(){
 		b.findCalls, b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder,
 		b.bindPages, b.bindCut, b.bindTransform, b.describe, b.locateFlat, b.finishTransform, b.rank,
 	}
-	for _, step := range steps {
-		if step(); b.err != nil {
-			return nil, b.err
-		}
+	for i := 0; i < len(steps) && b.err == nil; i++ {
+		steps[i]()
+	}
+}
+
+func (b *binder) result() (*query.Query, error) {
+	if b.err != nil {
+		return nil, b.err
 	}
 	return b.q, nil
 }

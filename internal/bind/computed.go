@@ -12,17 +12,26 @@ import (
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
-// An ownedCall is a call in the select list, with the relation of its item's set.
+// An owner tells for whose rows the calls of an item are computed: an aggregate for
+// those of rel, and a window for the combinations of rows in which required are not padding.
+type owner struct {
+	rel            int
+	rows, required query.RelSet
+}
+
+func ownedBy(rel int) owner { return owner{rel, query.Rels(rel), query.Rels(rel)} }
+
+// An ownedCall is a call in the select list.
 type ownedCall struct {
 	written query.Expr
-	owner   int
+	owner
 }
 
 // overParts reports whether calls run over their own part of the join, rather than as in the flat query.
 func (b *binder) overParts() bool { return !b.grouped() && !b.ownerless }
 
 // computed returns an expression of a relation's set, with a reference to a Part in place of each call.
-func (b *binder) computed(in syntax.Span, owner func(call) int, windows bool) query.Expr {
+func (b *binder) computed(in syntax.Span, ownerOf func(call) owner, windows bool) query.Expr {
 	var pieces []any
 	between := func(end int) {
 		if in.Start < end {
@@ -32,7 +41,7 @@ func (b *binder) computed(in syntax.Span, owner func(call) int, windows bool) qu
 	}
 	for _, c := range b.callsIn(in, windows) {
 		between(c.Start)
-		pieces, in.Start = append(pieces, " ", b.bindCall(c, owner)), c.End
+		pieces, in.Start = append(pieces, " ", b.bindCall(c, ownerOf)), c.End
 	}
 	if between(in.End); pieces == nil {
 		return query.Expr{}
@@ -48,8 +57,8 @@ func (b *binder) requireComputable(in syntax.Span, t traits) {
 }
 
 // bindCall adds a call to the part that it runs over, and returns the reference to its value.
-func (b *binder) bindCall(c call, ownerOf func(call) int) query.Expr {
-	owner, kind, name := ownerOf(c), query.Aggregate, "json"
+func (b *binder) bindCall(c call, ownerOf func(call) owner) query.Expr {
+	o, kind, name := ownerOf(c), query.Aggregate, "json"
 	bound := query.Call{}
 	if c.node != nil {
 		name = syntax.QualifiedName(c.node.GetFuncname()).Name
@@ -65,17 +74,20 @@ func (b *binder) bindCall(c call, ownerOf func(call) int) query.Expr {
 	}
 	reads := bound.Relations()
 	if kind == query.Aggregate {
+		o = ownedBy(o.rel)
 		b.bindAggregate(c, &bound)
 	}
 	if bound.Name = "value"; lex.Ident(name) == name && len(name) < 40 {
 		bound.Name = name
 	}
 
-	rels := b.q.OwnPart(b.q.Underlying(reads).With(owner))
+	rels := b.q.OwnPart(b.q.Underlying(reads).Union(o.rows))
 	t := b.transform()
-	i := slices.IndexFunc(t.Parts, func(p *query.Part) bool { return p.Owner == owner && p.Kind == kind && p.Reads == reads })
+	i := slices.IndexFunc(t.Parts, func(p *query.Part) bool {
+		return p.Owner == o.rel && p.Required == o.required && p.Kind == kind && p.Reads == reads && p.Rels == rels
+	})
 	if i < 0 {
-		i, t.Parts = len(t.Parts), append(t.Parts, &query.Part{Owner: owner, Reads: reads, Rels: rels, Kind: kind})
+		i, t.Parts = len(t.Parts), append(t.Parts, &query.Part{Owner: o.rel, Required: o.required, Reads: reads, Rels: rels, Kind: kind})
 	}
 	if !b.checkRoom() {
 		return query.Expr{}
@@ -116,14 +128,14 @@ func (b *binder) bindAggregate(c call, bound *query.Call) {
 }
 
 // windowDefinition returns what stands in a window's parentheses, with the named windows spelled out.
-func (b *binder) windowDefinition(def *pg.WindowDef, inside syntax.Span, owner func(call) int) query.Expr {
+func (b *binder) windowDefinition(def *pg.WindowDef, inside syntax.Span, ownerOf func(call) owner) query.Expr {
 	name := def.GetRefname()
 	if name != "" {
 		inside.Start++
 	} else if !b.Is(inside.Start-1, "(") {
 		name = def.GetName()
 	}
-	own := b.computed(inside, owner, false)
+	own := b.computed(inside, ownerOf, false)
 	for i, named := range b.Split(b.Clauses.Window, ",") {
 		if def := b.Tree.GetWindowClause()[i].GetWindowDef(); name != "" && def.GetName() == name {
 			inside := b.Inside(named.Start + 2)
@@ -132,7 +144,7 @@ func (b *binder) windowDefinition(def *pg.WindowDef, inside syntax.Span, owner f
 				b.requireComputable(inside, t)
 				b.requireMovable(inside, traits{behaviour: t.behaviour})
 			}
-			if base := b.windowDefinition(def, inside, owner); base.Text != "" {
+			if base := b.windowDefinition(def, inside, ownerOf); base.Text != "" {
 				return query.Concat(base, " ", own)
 			}
 		}
@@ -150,13 +162,13 @@ func (b *binder) sameSQL(x, y query.Expr) bool {
 	})
 }
 
-// listOwner returns the relation beside which the select list has the same call, if it has.
-func (b *binder) listOwner(c call) (owner int, ok bool) {
+// listOwner returns the owner of the same call in the select list, or else the first set's relation.
+func (b *binder) listOwner(c call) (_ owner, listed bool) {
 	written, _ := b.expr(c.Span)
 	for _, owned := range b.listCalls {
 		if b.sameSQL(owned.written, written) {
 			return owned.owner, true
 		}
 	}
-	return b.q.Sets[0].Rel, false
+	return ownedBy(b.q.Sets[0].Rel), false
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/syntax"
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
@@ -115,4 +116,25 @@ func (b *binder) readOnly(body syntax.Span, m pg.Modification) syntax.Replacemen
 		}
 	}
 	return body.ReplacedBy(list + " FROM " + from)
+}
+
+// answers remembers what the server has said, for a statement that is bound twice.
+type answers struct {
+	server  Describer
+	names   map[string][]string
+	outputs []catalog.Output
+}
+
+func (a *answers) ColumnNames(query string) (_ []string, err error) {
+	if _, ok := a.names[query]; !ok {
+		a.names[query], err = a.server.ColumnNames(query)
+	}
+	return a.names[query], err
+}
+
+func (a *answers) Describe(query string, width int) (_ []catalog.Output, err error) {
+	if len(a.outputs) != width {
+		a.outputs, err = a.server.Describe(query, width)
+	}
+	return slices.Clone(a.outputs), err
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/resultdb-go/resultdb/internal/syntax/pg"
 )
 
-// flatText returns the text for Transform.Flat.
-func (b *binder) flatText() query.Expr {
+// flatText returns the text for Transform.Flat, with a clause such as LIMIT unless that is empty.
+func (b *binder) flatText(limit string) query.Expr {
 	if len(b.aliasedJoins()) > 0 {
 		return query.Expr{}
 	}
@@ -51,10 +51,12 @@ func (b *binder) flatText() query.Expr {
 		clause("GROUP BY ", c.Group)
 		clause("HAVING ", c.Having)
 		clause("WINDOW ", c.Window)
-		if t.Parts == nil && (t.Locks || syntax.HasDistinctOn(b.Tree)) {
+		if t.Parts == nil && (limit != "" || !c.Locking.Empty() || syntax.HasDistinctOn(b.Tree)) {
 			clause("ORDER BY ", c.Order)
 		}
-		sql += place(query.Attr{Name: query.LimitClause})
+		if limit != "" {
+			sql += "\n  " + limit
+		}
 		clause("", c.Locking)
 		return sql
 	})

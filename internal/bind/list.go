@@ -3,6 +3,7 @@ package bind
 import (
 	"slices"
 
+	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/lex"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/internal/result"
@@ -134,20 +135,24 @@ func (b *binder) addResultRelation() *query.Join {
 }
 
 // computedItem binds the calls of an item, once it is known whose set that joins.
-func (b *binder) computedItem(o *output, owner int) query.Item {
+func (b *binder) computedItem(o *output, rel int) query.Item {
 	calls := b.callsIn(o.span, true)
 	if calls == nil || !b.overParts() {
-		b.requireMovable(o.span, o.traits)
+		b.requireItemMovable(o.span, o.traits)
 		return o.Item
 	}
 	b.requireComputable(o.span, o.traits)
 	b.requireMovable(o.span, traits{behaviour: o.behaviour})
+	by, ok := b.owners[o.Wide]
+	if !ok {
+		by = ownedBy(rel)
+	}
 	for _, c := range slices.Concat(calls, b.callsIn(o.span, false)) {
 		written, _ := b.expr(c.Span)
-		b.listCalls = append(b.listCalls, ownedCall{written, owner})
+		b.listCalls = append(b.listCalls, ownedCall{written, by})
 	}
-	if o.Expr = b.computed(o.span, func(call) int { return owner }, true); o.field != "" {
-		row := b.computed(syntax.Between(o.span.Start, o.span.End-2), func(call) int { return owner }, true)
+	if o.Expr = b.computed(o.span, func(call) owner { return by }, true); o.field != "" {
+		row := b.computed(syntax.Between(o.span.Start, o.span.End-2), func(call) owner { return by }, true)
 		o.Expr = query.Concat(row, o.field)
 	}
 	return o.Item
@@ -224,7 +229,7 @@ func (c *column) immovableInStar() string {
 func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 	expr, t := b.expr(in)
 	text, rels := b.Text(in), expr.Relations()
-	owner := -1
+	rel := -1
 	switch {
 	case rels != t.certain:
 		b.fail(query.Refuse("the driver cannot tell which relation an item belongs to", text, "qualify the columns in its subquery"))
@@ -233,17 +238,17 @@ func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 		b.fail(errJoinColumn(text))
 		return nil
 	case rels.Len() == 1 && !t.aggregate:
-		owner = rels.List()[0]
-		b.requireMovable(in, t)
+		rel = rels.List()[0]
+		b.requireItemMovable(in, t)
 	}
 
-	strict := owner >= 0 && !b.nulls(item.GetVal()).Empty()
+	strict := rel >= 0 && !b.nulls(item.GetVal()).Empty()
 	add := func(expr query.Expr, name, text string) {
-		o := output{Item: query.Item{Expr: expr, Wide: len(b.outputs), ReturnsSet: t.returnsSet, Strict: strict}, name: name, text: text, traits: t, computed: owner < 0}
+		o := output{Item: query.Item{Expr: expr, Wide: len(b.outputs), ReturnsSet: t.returnsSet, Strict: strict}, name: name, text: text, traits: t, computed: rel < 0}
 		if call := item.GetVal().GetFuncCall(); len(call.GetArgs()) == 1 {
 			o.unnests = syntax.QualifiedName(call.GetFuncname()).Name == "unnest" && call.GetArgs()[0].GetColumnRef() != nil
 		}
-		b.outputs, members = append(b.outputs, o), append(members, member{rel: owner, Item: o.Item})
+		b.outputs, members = append(b.outputs, o), append(members, member{rel: rel, Item: o.Item})
 	}
 	switch {
 	case syntax.IsStar(item.GetVal().GetAIndirection().GetIndirection()):
@@ -263,6 +268,15 @@ func (b *binder) item(item *pg.ResTarget, in syntax.Span) (members []member) {
 		add(expr, name, text)
 	}
 	return members
+}
+
+// requireItemMovable is requireMovable for an item. For a page of structs, a volatile one
+// is evaluated once for each value, rather than for all flat rows, those off the page too.
+func (b *binder) requireItemMovable(in syntax.Span, t traits) {
+	if b.fit != nil && !b.Clauses.Limit.Empty() {
+		t.behaviour = min(t.behaviour, catalog.Unstable)
+	}
+	b.requireMovable(in, t)
 }
 
 func sortsByName(term *pg.Node) bool { return syntax.BareName(term.GetSortBy().GetNode()) != "" }

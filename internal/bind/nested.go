@@ -100,6 +100,11 @@ func (b *binder) nest() (err error) {
 	for i, of := range n.Nesting.Structs {
 		n.Structs[i] = s.bind(of)
 	}
+	if b.owners == nil {
+		if b.reowned = s.owners(); len(b.reowned) > 0 {
+			return nil
+		}
+	}
 	if n.Verbatim = len(n.Structs) == 1 && s.isFlatRow(n.Structs[0]); n.Verbatim {
 		return nil
 	}
@@ -115,7 +120,7 @@ func (b *binder) nest() (err error) {
 			q.NeedsFlat = "the values of a struct are told apart by what they hold, not by their rows"
 		}
 	}
-	return checkTransform(q, n.Structs[0].Rels)
+	return nil
 }
 
 type structBinder struct {
@@ -131,11 +136,11 @@ func (b structBinder) determined(known, required query.RelSet) query.RelSet {
 }
 
 func (b structBinder) bind(of result.Struct) query.Struct {
-	s := query.Struct{Struct: of, Rels: query.Rels(of.Relation)}
+	s := query.Struct{Struct: of, Rels: b.ownedRels(of)}
 	var computed []query.Item
 	for _, column := range of.Columns {
-		item, outline := b.Items[column], b.Outline.Columns[column]
-		if s.Items, s.Rels = append(s.Items, item), s.Rels.With(outline.Relation); outline.Computed {
+		item := b.Items[column]
+		if s.Items = append(s.Items, item); b.Outline.Columns[column].Computed {
 			computed = append(computed, item)
 		}
 	}
@@ -169,14 +174,57 @@ func (b structBinder) bind(of result.Struct) query.Struct {
 	return s
 }
 
+// owners returns, by output, for whose rows the calls are that would else be for those of another relation than their
+// struct's. A window is over the struct's values. An aggregate after a lookup's column is for the struct's own relation.
+//
+//	SELECT p.title, a.name, count(c.*), count(*) OVER ()   into one struct: the post's comments, and the number of posts
+func (b structBinder) owners() map[int]owner {
+	owners := map[int]owner{}
+	for _, s := range b.Structs {
+		for i, item := range s.Items {
+			rel := b.Outline.Columns[s.Columns[i]].Relation
+			if item.Relations().Within(b.q.From.Rels) {
+				continue
+			}
+			by := owner{rel: rel, rows: b.ownedRels(s.Struct), required: s.Required}
+			if b.determined(query.Rels(s.Relation), s.Required).Has(rel) {
+				by.rel = s.Relation
+			}
+			for _, other := range slices.Backward(by.rows.List()) { // a lookup adds no row
+				if rest := by.rows.Minus(query.Rels(other)); b.determined(rest, s.Required).Has(other) && !rest.Empty() {
+					by.rows = rest
+				}
+			}
+			if by != ownedBy(rel) {
+				owners[item.Wide] = by
+			}
+		}
+	}
+	return owners
+}
+
+// ownedRels returns the relations whose columns a struct holds, and its own.
+func (b structBinder) ownedRels(s result.Struct) query.RelSet {
+	rels := query.Rels(s.Relation)
+	for _, column := range s.Columns {
+		rels = rels.With(b.Outline.Columns[column].Relation)
+	}
+	return rels
+}
+
 // isFlatRow reports whether the only struct has a value for each flat row.
 func (b structBinder) isFlatRow(s query.Struct) bool {
 	q, t := b.q, b.q.Transform
+	padded := s.Rels.Within(q.From.Padded()) && s.Rels != q.From.Rels
+	computed := slices.ContainsFunc(s.Columns, func(column int) bool { return b.Outline.Columns[column].Computed })
 	switch {
-	case t.Parts != nil || t.Pages != nil || slices.ContainsFunc(s.Columns, func(column int) bool { return b.Outline.Columns[column].Optional }):
+	case slices.ContainsFunc(t.Parts, func(p *query.Part) bool { return p.Kind == query.Aggregate }), t.Pages != nil,
+		slices.ContainsFunc(s.Columns, func(column int) bool { return b.Outline.Columns[column].Optional }):
 		return false
 	case len(b.Outline.Relations) == 1:
 		return true
+	case padded && (!t.Grouped || !computed): // the group of padding has its count, as in any report
+		return false
 	case t.Grouped:
 		var read query.RelSet
 		for _, item := range s.Items {
@@ -185,6 +233,8 @@ func (b structBinder) isFlatRow(s query.Struct) bool {
 		read = b.determined(read, query.RelSet{})
 		return q.Distinct || !slices.ContainsFunc(t.Groups, func(term query.Item) bool { return !term.Relations().Within(read) })
 	}
-	padded := s.Rels.Within(q.From.Padded()) && s.Rels != q.From.Rels
-	return !padded && (q.Distinct || q.From.Rels.Within(b.determined(s.Rels, query.RelSet{})))
+	if t.Parts != nil && q.Distinct { // its windows are not over the flat rows then
+		return false
+	}
+	return q.Distinct || q.From.Rels.Within(b.determined(s.Rels, query.RelSet{}))
 }

@@ -30,6 +30,9 @@ func (b *binder) bindOrder() {
 		}
 		term.Using, term.NullsFirst = sortBy.GetUseOp() != nil, b.nullsFirst(syntax.Between(term.span.End, part.End))
 		term.Item, term.sets = b.sortItem(sortBy.GetNode(), term.span)
+		if term.Wide >= 0 && b.outputs[term.Wide].behaviour == catalog.Volatile {
+			b.needFlat(b.Text(term.span), "it is volatile")
+		}
 		for _, set := range term.sets {
 			sort := term.Sort
 			if same := slices.IndexFunc(set.Items, func(item query.Item) bool { return b.sameValue(item, sort.Item) }); same >= 0 {
@@ -131,16 +134,16 @@ func (b *binder) sortItem(node *pg.Node, in syntax.Span) (item query.Item, sorte
 		b.needFlat(b.Text(in), "it is volatile")
 	}
 	if t.returnsSet {
-		b.q.HasVolatileExprs = true
+		b.q.HasVolatileExprs, b.sortsBySet = true, true
 		b.needFlat(b.Text(in), "it returns a set")
 	}
 	if b.overParts() && slices.ContainsFunc(b.callsIn(in, true), b.needsPart) {
 		var owners query.RelSet
 		b.requireComputable(in, t)
-		expr = b.computed(in, func(c call) int {
-			owner, _ := b.listOwner(c)
-			owners = owners.With(owner)
-			return owner
+		expr = b.computed(in, func(c call) owner {
+			by, _ := b.listOwner(c)
+			owners = owners.With(by.rel)
+			return by
 		}, true)
 		return query.Item{Expr: expr, Wide: -1}, ownSet(owners)
 	}

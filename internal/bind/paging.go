@@ -42,11 +42,48 @@ func (b *binder) pagedRelation(name syntax.Name) query.RelSet {
 	return query.RelSet{}
 }
 
-// checkTransform refuses what the flat rows cannot give. Root has what a LIMIT without OF counts.
-func checkTransform(q *query.Query, root query.RelSet) error {
-	t := q.Transform
+// pageCountsFlatRows reports whether the only paging clause is as good as a plain LIMIT, since each
+// row that it counts has one flat row. Root has the relations that a LIMIT without OF counts.
+func (b *binder) pageCountsFlatRows(root query.RelSet) bool {
+	q, t, joins := b.q, b.q.Transform, chain.Of(b.q)
+	if len(t.Pages) != 1 || !t.Pages[0].Per.Empty() || t.Parts != nil || t.Multiplied || q.Distinct && b.fit != nil {
+		return false
+	}
+	rels := t.Pages[0].Of
+	if rels.Empty() {
+		rels = root
+	}
+	if !rels.Overlaps(joins.Inner()) {
+		return false
+	}
+	// With GROUP BY, only the terms tell rows apart, and they determine others only as a key.
+	terms, known := b.distinctOn, rels
+	if t.Grouped {
+		own := &query.Set{Items: t.GroupsOf(rels)}
+		terms = slices.DeleteFunc(slices.Clone(t.Groups), func(term query.Item) bool { return !term.Relations().Empty() && term.Relations().Within(rels) })
+		if known = (query.RelSet{}); own.Items == nil {
+			return false
+		}
+		for _, rel := range rels.List() {
+			if q.Identifies(rel, own.Has) {
+				known = known.With(rel)
+			}
+		}
+	}
+	known = joins.Determined(q, known)
+	if !t.Grouped && q.From.Rels.Within(known) {
+		return true
+	}
+	return (t.Grouped || terms != nil) && !q.HasVolatileExprs && !slices.ContainsFunc(terms, func(term query.Item) bool {
+		return term.Relations().Empty() || !term.Relations().Within(known)
+	})
+}
+
+// checkTransform refuses what the flat rows cannot give.
+func (b *binder) checkTransform() error {
+	q, t := b.q, b.q.Transform
 	if q.NeedsFlat != "" && t.Flat.Text == "" {
-		return errHidden(q.Wide)
+		return errHidden(b.Text(b.Clauses.From))
 	}
 	for _, page := range t.Pages {
 		for _, rel := range page.Of.Union(page.Per).List() {
@@ -55,25 +92,15 @@ func checkTransform(q *query.Query, root query.RelSet) error {
 			}
 		}
 	}
-	if !t.Locks {
+	if b.Clauses.Locking.Empty() {
 		return nil
 	}
-	const remedy = "lock and limit the relation in a subquery, as in FROM (SELECT * FROM p ORDER BY id LIMIT 20 FOR UPDATE) p"
-	joins := chain.Of(q)
-	if t.Limit != "" || len(t.Pages) > 1 {
-		return query.Refuse("the statement would also lock the rows that its LIMIT drops", q.Wide, remedy)
+	if t.Limit != "" || t.Pages != nil {
+		return query.Refuse("the statement would also lock the rows that its LIMIT drops", b.Text(b.Clauses.Locking),
+			"lock and limit the relation in a subquery, as in FROM (SELECT * FROM p ORDER BY id LIMIT 20 FOR UPDATE) p")
 	}
-	for _, page := range t.Pages { // the flat query can take it for its own if it counts flat rows
-		rels := page.Of
-		if rels.Empty() {
-			rels = root
-		}
-		if t.Parts != nil || t.Multiplied || !page.Per.Empty() || !rels.Overlaps(joins.Inner()) || !q.From.Rels.Within(joins.Determined(q, rels)) {
-			return query.Refuse("the statement would also lock the rows that its LIMIT drops", page.Clause, remedy)
-		}
-	}
-	for _, r := range q.Relations {
-		if r.Key == nil && r.Locked {
+	for _, r := range b.relations {
+		if r.Key == nil && r.locked {
 			return query.Refuse("the rows of a relation without a key cannot be both locked and told apart", r.Text, "lock only the others, by FOR UPDATE OF and their aliases")
 		}
 	}

@@ -21,6 +21,8 @@ type relation struct {
 	// table is what it names, if it is a table, a view or a CTE.
 	table    catalog.Name
 	volatile bool
+	// locked is set if FOR UPDATE or the like locks its rows.
+	locked bool
 	// correlatedUnlessPadded is set if Correlation holds only while the outer relations are not padded.
 	correlatedUnlessPadded bool
 }
@@ -90,7 +92,7 @@ func (b *binder) addRelation(node *pg.Node, d derived, notes int) {
 			}
 		}
 	}
-	r.Locked = (name != nil && b.CTEs[name] == nil || node.GetRangeSubselect() != nil) && b.locks(r.Alias)
+	r.locked = (name != nil && b.CTEs[name] == nil || node.GetRangeSubselect() != nil) && b.locks(r.Alias)
 	var reads []query.Ref
 	for _, n := range b.notes[notes:] {
 		reads = append(reads, n.value.Refs...)

@@ -51,7 +51,7 @@ func (b *binder) bindTransform() {
 	}
 
 	t := b.transform()
-	t.Grouped, t.Locks, t.Multiplied = b.grouped() || b.aggregated, !b.Clauses.Locking.Empty(), multiplied || q.HasVolatileExprs
+	t.Grouped, t.Multiplied = b.grouped() || b.aggregated, multiplied || b.sortsBySet
 	for _, term := range b.order {
 		term.Item = b.inWide(term.Item, term.span)
 		t.Order = append(t.Order, term.Sort)
@@ -62,6 +62,12 @@ func (b *binder) bindTransform() {
 			groups.Start++
 		}
 		t.Groups = b.groupTerms(b.Tree.GetGroupClause(), groups)
+	}
+	if syntax.HasDistinctOn(b.Tree) {
+		for i, span := range b.Split(b.Inside(b.Clauses.List.Start+2), ",") {
+			item, _ := b.sortItem(b.Tree.GetDistinctClause()[i], span)
+			b.distinctOn = append(b.distinctOn, b.inWide(item, span))
+		}
 	}
 	if b.hasParts() {
 		b.postponeCut()
@@ -111,13 +117,7 @@ func (b *binder) postponeCut() {
 	if b.limited() {
 		t.Limit = b.Text(b.Clauses.Limit)
 	}
-	switch {
-	case syntax.HasDistinctOn(b.Tree):
-		for i, span := range b.Split(b.Inside(b.Clauses.List.Start+2), ",") {
-			item, _ := b.sortItem(b.Tree.GetDistinctClause()[i], span)
-			t.DistinctOn = append(t.DistinctOn, b.inWide(item, span))
-		}
-	case b.q.Distinct && b.limited():
+	if t.DistinctOn = b.distinctOn; b.q.Distinct && b.limited() {
 		for _, o := range b.outputs {
 			t.DistinctOn = append(t.DistinctOn, o.Item)
 		}
@@ -126,13 +126,22 @@ func (b *binder) postponeCut() {
 
 // finishTransform does what takes the types of the columns.
 func (b *binder) finishTransform() {
-	if b.q.Transform == nil {
+	t := b.q.Transform
+	if t == nil {
 		return
 	}
-	if b.q.Transform.Flat = b.flatText(); b.fit != nil {
+	var root query.RelSet
+	if b.fit != nil {
 		b.describeOutline()
-		b.fail(b.nest())
-	} else {
-		b.fail(checkTransform(b.q, query.RelSet{}))
+		if b.fail(b.nest()); b.err != nil || t.Nested.Verbatim || len(b.reowned) > 0 {
+			return
+		}
+		root = t.Nested.Structs[0].Rels
 	}
+	limit := ""
+	if b.q.NeedsFlat != "" && b.pageCountsFlatRows(root) { // so nothing is locked, called or computed for the other rows
+		limit, t.Pages = t.Pages[0].Clause, nil
+	}
+	t.Flat = b.flatText(limit)
+	b.fail(b.checkTransform())
 }

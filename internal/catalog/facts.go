@@ -103,6 +103,8 @@ type Column struct {
 	NotNull  bool
 	Readable bool // by the current role
 	Indexed  bool // as the first column of a B-tree
+	// InIndex is set if any index has the column, so that the server may be able to find rows by it.
+	InIndex bool
 }
 
 // A Declaration is a column's own type, which may be a domain, with a modifier such as a length.

@@ -121,7 +121,9 @@ func (t *Table) readIndexes(numbers []OID, indexes []Row) {
 	for _, row := range indexes {
 		var columns []int
 		for _, number := range row.oids(1) {
-			columns = append(columns, slices.Index(numbers, number))
+			if columns = append(columns, slices.Index(numbers, number)); slices.Contains(numbers, number) {
+				t.Columns[columns[len(columns)-1]].InIndex = true
+			}
 		}
 		if slices.Contains(columns, -1) {
 			continue // on an expression

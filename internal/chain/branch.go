@@ -55,7 +55,7 @@ func (c Chain) Determined(q *query.Query, known query.RelSet) query.RelSet {
 func (c Chain) determined(q *query.Query, known query.RelSet, on []*query.Cond) query.RelSet {
 	conds := slices.Concat(plain(c.Where), on)
 	for before := (query.RelSet{}); ; before = known {
-		known = q.DeterminedBy(known, c.Inner(), conds)
+		known = q.DeterminedBy(known, c.Inner().Intersect(q.From.Rels), conds)
 		for _, l := range c.Links {
 			if l.Single && l.Uses().Within(known) {
 				known = known.Union(l.Rels)
@@ -98,19 +98,29 @@ func (c Chain) Indexed(q *query.Query, outer query.RelSet) bool {
 	return c.Rels().Within(outer) && !slices.ContainsFunc(c.Exists, func(branch Chain) bool { return !branch.Indexed(q, outer) })
 }
 
-// Decorrelated returns c without an inner relation, if nothing but equalities reads that. Each column of own equals that of partners.
-func (c Chain) Decorrelated(rel int) (rest Chain, own, partners []query.Attr, ok bool) {
-	rest.Exists = c.Exists
-	rest.Links = slices.DeleteFunc(slices.Clone(c.Links), func(l Link) bool { return l.Rels == query.Rels(rel) })
-	for _, cond := range c.Where {
-		if cond.Transitive && cond.Rels.Has(rel) && cond.Rels.Len() == 2 {
-			partner, column := cond.Sides(query.Rels(rel))
-			own, partners = append(own, column), append(partners, partner)
-		} else {
-			rest.Where = append(rest.Where, cond)
+// Decorrelated returns c without an inner relation, if nothing but equalities ties that to the
+// rest, and the test that is left of it. Equal has for the relation's columns in those the other side.
+//
+//	p, c WHERE c.post = p.id AND p.live   ⇒   c, and p WHERE c.post = p.id AND p.live
+func (c Chain) Decorrelated(rel int) (rest, test Chain, equal map[query.Attr]query.Attr, ok bool) {
+	own := query.Rels(rel)
+	rest, test, equal = Chain{Exists: c.Exists}, c.only(own), map[query.Attr]query.Attr{}
+	rest.Links = slices.DeleteFunc(slices.Clone(c.Links), func(l Link) bool { return l.Rels == own })
+	rest.Where = slices.DeleteFunc(slices.Clone(c.Where), func(cond Cond) bool { return cond.Rels.Has(rel) })
+	for _, cond := range test.Where {
+		if cond.Rels == own {
+			continue
 		}
+		if !cond.Transitive {
+			return rest, test, nil, false
+		}
+		column, other := cond.Sides(own)
+		if _, twice := equal[column]; twice {
+			return rest, test, nil, false
+		}
+		equal[column] = other
 	}
-	return rest, own, partners, own != nil && !rest.Mentions().Has(rel)
+	return rest, test, equal, c.Inner().Has(rel) && len(equal) > 0 && !rest.Mentions().Has(rel) && test.Links[0].Reads.Empty()
 }
 
 // Classes groups the columns that are equal in every row of c.

@@ -23,6 +23,9 @@ type Chain struct {
 	Where []Cond
 	// Exists has the side branches that Cut has turned into tests. Each reads the links.
 	Exists []Chain
+	// Anchor, for such a branch, may have the relation that its LEFT JOINs hang on. The branch
+	// then joins a copy of that, and the test is whether the relation's key is among the copy's.
+	Anchor *Link
 }
 
 // A Link is an item of FROM: a relation, a step that holds several, or a join in parentheses.

@@ -25,7 +25,9 @@ func (c Chain) Cut(want query.RelSet) Chain {
 	outside := c.Rels().Minus(kept)
 	for _, group := range c.groups(kept) {
 		branch := c.only(group)
-		cut.Exists = append(cut.Exists, branch.Cut(branch.entry()))
+		branch = branch.Cut(branch.entry())
+		branch.Anchor = c.anchor(branch, kept)
+		cut.Exists = append(cut.Exists, branch)
 	}
 	for _, cond := range c.Where {
 		if !cond.Rels.Overlaps(outside) {
@@ -84,18 +86,27 @@ func (c Chain) withoutIdle(want query.RelSet) Chain {
 	return c
 }
 
-// betterJoined returns the optional links that should not go into an EXISTS, since their ON would read
-// the query around it, and the server would then run it for each row. Only the first
-// link of a branch can be spelled otherwise, and that is not worth it if it cannot multiply.
+// betterJoined returns the optional links that should not go into a side branch: those that cannot
+// multiply rows, and those that would have an ON read the query around an EXISTS, which the server then runs for each row.
 func (c Chain) betterJoined(kept query.RelSet) (rels query.RelSet) {
 	for _, group := range c.groups(kept) {
-		for i, l := range c.only(group).Links {
-			if l.Optional && l.Uses().Overlaps(kept) && (i > 0 || l.Single) {
+		branch := c.only(group)
+		for _, l := range branch.Links {
+			if l.Optional && l.Uses().Overlaps(kept) && (l.Single && l.Uses().Within(kept) || c.anchor(branch, kept) == nil) {
 				rels = rels.Union(l.Rels)
 			}
 		}
 	}
 	return rels
+}
+
+// anchor returns the link that a branch with a LEFT JOIN to the kept ones hangs on, if that is one inner relation.
+func (c Chain) anchor(branch Chain, kept query.RelSet) *Link {
+	outer := branch.Mentions().Minus(branch.Rels())
+	if outer.Len() != 1 || !outer.Within(c.Inner()) || !slices.ContainsFunc(branch.Links, func(l Link) bool { return l.Optional && l.Uses().Overlaps(kept) }) {
+		return nil
+	}
+	return &c.Links[c.Find(outer.List()[0])]
 }
 
 // groups returns the links besides kept, in the groups that conditions connect.

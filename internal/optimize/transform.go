@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -18,5 +19,16 @@ func Selective(q *query.Query, estimates *plan.Estimates) bool {
 	}
 	return share*perProbe < 2*perHashedRow || slices.ContainsFunc(q.From.On, func(c *query.Cond) bool {
 		return c.Fixes != nil && q.Identifies(c.Fixes.Rel, func(a query.Attr) bool { return a == c.Fixes.Attr })
+	})
+}
+
+// fewRows is about as many rows as it takes for their repeats to cost more than one more set does.
+const fewRows = 32
+
+// FewRows reports whether a relation is expected to keep only some dozen rows. The estimates may be nil.
+func FewRows(q *query.Query, estimates *plan.Estimates, rel int) bool {
+	return estimates.Relation(rel).Rows <= fewRows || slices.ContainsFunc(q.Transform.Pages, func(page query.Page) bool {
+		count, err := strconv.Atoi(page.Count)
+		return err == nil && count <= fewRows && page.Per.Empty() && page.Of.Within(query.Rels(rel))
 	})
 }

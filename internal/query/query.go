@@ -66,6 +66,9 @@ type Query struct {
 
 // Column returns the facts about a column. They are zero for a pseudo-column.
 func (q *Query) Column(a Attr) catalog.Column {
+	if a.Rel >= len(q.Relations) {
+		return catalog.Column{}
+	}
 	for _, column := range q.Relations[a.Rel].Columns {
 		if column.Name == a.Name {
 			return column
@@ -106,8 +109,6 @@ type Relation struct {
 	Table bool
 	// Partitioned is set for a table that has each index once for each partition.
 	Partitioned bool
-	// Locked is set if FOR UPDATE or the like locks its rows.
-	Locked bool
 	// Secured is set for a table with row-level security.
 	Secured bool
 	// Unrepeatable is set if the relation may give other rows when read again.

@@ -24,8 +24,6 @@ type Transform struct {
 	// Groups has the terms of GROUP BY. Grouped is also set without any, if the statement aggregates all its rows.
 	Groups  []Item
 	Grouped bool
-	// Locks is set for FOR UPDATE and the like.
-	Locks bool
 	// Multiplied is set if a set-returning function may make several flat rows of one row of the join.
 	Multiplied bool
 
@@ -43,14 +41,14 @@ const (
 	MoreColumns = "\x00more"
 	// Source is a relation's item of FROM.
 	Source = "\x00source"
-	// LimitClause is where a LIMIT can stand.
-	LimitClause = "\x00limit"
 )
 
 // A Part is some calls of aggregates, or of window functions, that share their part of the join.
 type Part struct {
 	// Owner is the relation of the calls' set.
 	Owner int
+	// Required has the relations that are padding in none of a window's rows.
+	Required RelSet
 	// Reads has the relations that the calls refer to, and Rels all that are left once the side branches are cut.
 	Reads, Rels RelSet
 	Kind        PartKind
