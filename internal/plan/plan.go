@@ -135,13 +135,14 @@ func (p *Plan) statement(guard string) string {
 	var b strings.Builder
 	b.WriteString(p.with(head + "(ok) AS MATERIALIZED (SELECT " + guard + ")"))
 	if p.Deal != nil {
-		fmt.Fprintf(&b, "SELECT 0, * FROM (%s) flat%s\nUNION ALL SELECT %d%s FROM %s WHERE NOT ok", p.sets[0].SQL, gate, Stale, strings.Repeat(", NULL", p.Width-1), head)
+		fmt.Fprintf(&b, "SELECT %s, * FROM (%s) flat%s\nUNION ALL SELECT %s%s FROM %s WHERE NOT ok",
+			tag(0), p.sets[0].SQL, gate, tag(Stale), strings.Repeat(", NULL", p.Width-1), head)
 		return b.String()
 	}
-	fmt.Fprintf(&b, "SELECT %s FROM %s WHERE NOT ok", strings.Join(append([]string{fmt.Sprint(Stale)}, p.nulls...), ", "), head)
+	fmt.Fprintf(&b, "SELECT %s FROM %s WHERE NOT ok", strings.Join(append([]string{tag(Stale)}, p.nulls...), ", "), head)
 	for i, set := range p.q.Sets {
 		columns := slices.Repeat([]string{"NULL"}, p.Width)
-		columns[0] = fmt.Sprint(i)
+		columns[0] = tag(i)
 		for column, slot := range p.Slots[i] {
 			columns[slot] = fmt.Sprint("c", column+1)
 			if column < len(set.Items) && p.q.Outputs[set.Items[column].Wide].Type.Is(oid.T_varchar) {
@@ -152,6 +153,9 @@ func (p *Plan) statement(guard string) string {
 	}
 	return b.String()
 }
+
+// tag returns the first column of a set's rows. Every row has it, so it is as short as can be.
+func tag(set int) string { return fmt.Sprint(set, "::smallint") }
 
 // Statements returns a statement for each set of a Separable plan.
 func (p *Plan) Statements() (statements []string) {
