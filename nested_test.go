@@ -99,8 +99,8 @@ func TestAWriteThatDoesNotFitDoesNotRun(t *testing.T) {
 		}
 	}
 	_, err := multirows.Query[listed](ctx, db, "UPDATE fee SET id = nope RETURNING id")
-	if at := serverError(t, err, "42703").Position; at != "21" {
-		t.Errorf("the error is at %s, want 21", at)
+	if at := serverError(t, err, "42703").Position; at != 21 {
+		t.Errorf("the error is at %d, want 21", at)
 	}
 	expectValues[listed](t, db, "INSERT INTO fee SELECT id + 1 FROM fee UNION ALL SELECT 2 RETURNING id;", "[{2  0} {2  0}]")
 }
