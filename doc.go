@@ -9,7 +9,7 @@
 //
 // Move through the sets with [database/sql.Rows.NextResultSet], and name each with
 // [RelationName]. Package [github.com/resultdb-go/resultdb/multirows] reads them
-// into slices or nested structs. Every other statement reaches pq untouched.
+// into slices, or turns a join into nested structs. Every other statement reaches pq untouched.
 // To run on pgx instead, see [NewConnector].
 //
 // # The result
@@ -23,8 +23,15 @@
 //  4. It is sorted by the terms of ORDER BY that refer to its relation alone.
 //
 // All sets come from one snapshot, in or outside a transaction. LIMIT and GROUP BY
-// act on the flat rows. An item that belongs to no single relation is refused with
-// [ErrUnsupported].
+// act on the flat rows. What has no clear meaning is refused with [ErrUnsupported].
+//
+// An aggregate, a window, or an item that reads several relations or none joins the
+// set of the item before it. An aggregate needs no GROUP BY, and no other collection
+// multiplies what it sees. LIMIT can count the rows of one relation:
+//
+//	SELECT RESULTDB p.title, count(c.*), c.body
+//	FROM posts p LEFT JOIN comments c ON c.post = p.id
+//	ORDER BY p.id, c.id LIMIT 20 OF p LIMIT 3 OF c PER p
 //
 // SELECT RESULTDB PRESERVING adds the keys and join columns that it takes to join
 // the sets again. EXPLAIN SELECT RESULTDB shows the plan.
