@@ -51,7 +51,7 @@ const maxPlans = 32
 func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*Plan, error) {
 	t := &a.knowledge.tuner
 	t.mu.Lock()
-	c := choice{strategy: strategy, epoch: t.epoch, replan: t.unsettled > 0}
+	c := choice{strategy: strategy, epoch: t.epoch, replan: t.timedOut && t.unsettled > 0}
 	champion, known, overflowed := t.contest.champion, t.contest.calls > 0, t.overflowed
 	t.mu.Unlock()
 
@@ -133,6 +133,7 @@ func (a *Analysis) TimedOut() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.surprise()
+	t.timedOut = true
 }
 
 // Overflowed tells that a result was too large to split on the client, which auto then tries no more.

@@ -32,6 +32,8 @@ type tuner struct {
 	epoch       int   // counts the surprises
 	rows        int64 // in the last result
 	observed    bool
+	// timedOut is set if a timeout has unsettled it. The server must then plan each call, as its own plan may be at fault.
+	timedOut bool
 	// overflowed is set once a result has been too large to split on the client.
 	overflowed bool
 	contest    contest
@@ -74,7 +76,7 @@ func (t *tuner) observe(rows int64) {
 // surprise needs t.mu.
 func (t *tuner) surprise() {
 	if t.unsettled == 0 { // it may be the tables that have changed
-		t.byArguments = nil
+		t.byArguments, t.timedOut = nil, false
 		t.epoch++
 	}
 	t.unsettled, t.contest = settlingCalls, contest{}
