@@ -128,3 +128,18 @@ func TestACostlyPlanIsNotCompiled(t *testing.T) {
 		_ = tx.Commit() // which frees the connection, the first time
 	}
 }
+
+// For id <= $1 the server's plan for all values expects a third of the table, and so never wins by itself.
+func TestAQuickStatementIsPlannedOnce(t *testing.T) {
+	db, log := observed(t, pgtest.DSN(t, parentsAndChildren+";"+moreFamilies+"; ANALYZE p, c"))
+	const query = `SELECT RESULTDB p.id, a.id, b.id, d.id FROM p JOIN c a ON a.p = p.id JOIN c b ON b.p = p.id JOIN c d ON d.p = p.id
+		WHERE p.id <= $1 AND a.id <> ALL ($2)`
+	// On a busy machine a round may go wrong, and the next one mends that.
+	for call := 0; call == 0 || !strings.Contains(strings.Split(log.last().Reason, " took ")[0], "one plan for all arguments"); call++ {
+		if call > 10_000 {
+			t.Fatalf("the last report is %+v", log.last())
+		}
+		expect(t, db, query, "p(id): 0; 1\na(id): 0; 2\nb(id): 0; 1; 2; 3\nd(id): 0; 1; 2; 3", 1, "{1,3}")
+	}
+	expect(t, db, query, "p(id): 0\na(id): 1\nb(id): 0; 1\nd(id): 0; 1", 0, "{0}")
+}

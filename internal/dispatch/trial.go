@@ -32,7 +32,7 @@ const (
 // so it can neither fail the transaction nor take much longer than the call itself will.
 func (c *call) tryRival() error {
 	a := c.analysis
-	t, err := a.NextTrial(c.ctx, c.conn.base, c.Args, c.mayPrepare() && a.Preparable)
+	t, err := a.NextTrial(c.ctx, c.conn.base, c.Args)
 	if t == nil {
 		return err
 	}
@@ -134,18 +134,24 @@ func (r *race) warmUp(sql string, limit time.Duration) (prepared, error) {
 	}
 	r.key = preparedKey{sql: sql, analysis: r.analysis}
 	stmt, err := r.conn.prepared.prepare(r.ctx, r.conn.base, r.key, sql)
-	for n, spent := 0, time.Duration(0); err == nil && n < serverPlannings; n++ {
-		var took time.Duration
-		if took, err = r.run(sql, stmt, limit); !errors.Is(err, errStale) {
+	if err != nil {
+		return nil, err
+	}
+	var spent time.Duration
+	for n := range serverPlannings {
+		took, err := r.run(sql, stmt, limit)
+		if !errors.Is(err, errStale) {
 			return nil, err
 		}
 		if r.Replan = n == 0 && len(r.Args) > 0 && !r.Plan.Generic && replanFactor*took < r.Limit; r.Replan {
 			return nil, nil
 		}
-		if err, spent = nil, spent+took; len(r.Args) == 0 || spent+took > min(max(r.Spent, minWarmUp), limit-r.Limit) {
-			break
+		if spent += took; len(r.Args) == 0 || spent+took > min(max(r.Spent, minWarmUp), limit-r.Limit) {
+			return stmt, nil
 		}
 	}
+	latest, err := catalog.Read(r.conn.base.Query(r.ctx, "SELECT generic_plans FROM pg_catalog.pg_prepared_statements ORDER BY prepare_time DESC LIMIT 1", nil))
+	r.PlannedAnew = err == nil && len(latest.Rows) > 0 && latest.Rows[0][0] == "0"
 	return stmt, err
 }
 

@@ -51,12 +51,13 @@ type model struct {
 
 	folds  map[query.RelSet]flow
 	pairs  map[[2]query.RelSet]pairing
+	keyed  map[[2]query.RelSet]bool
 	access map[int]float64 // by relation
 }
 
 func (z *optimizer) newModel(o *block.Optional, above *flow) *model {
 	m := &model{optimizer: z, block: o, g: block.NewGraph(z.Query, o.Block), above: above, wanted: z.selected}
-	m.folds, m.pairs = map[query.RelSet]flow{}, map[[2]query.RelSet]pairing{}
+	m.folds, m.pairs, m.keyed = map[query.RelSet]flow{}, map[[2]query.RelSet]pairing{}, map[[2]query.RelSet]bool{}
 	for _, below := range o.Optional {
 		if below.All().Overlaps(z.selected) {
 			m.wanted = m.wanted.Union(below.Anchors)
@@ -198,7 +199,11 @@ func (m *model) merging(f flow) (cost float64) {
 
 // determines reports whether a row of a has at most one partner in b.
 func (m *model) determines(a, b query.RelSet) bool {
-	return b.Within(m.Determined(a, b, m.g.Classes))
+	key := [2]query.RelSet{a, b}
+	if _, ok := m.keyed[key]; !ok {
+		m.keyed[key] = b.Within(m.Determined(a, b, m.g.Classes))
+	}
+	return m.keyed[key]
 }
 
 // hashable reports whether conds are equalities between two groups of relations, and nothing else.

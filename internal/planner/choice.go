@@ -58,7 +58,7 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	switch {
 	case strategy != plan.Auto:
 	case champion.reason != "":
-		c.strategy, c.generic, c.reason = champion.candidate, champion.generic && a.Preparable, champion.reason
+		c.strategy, c.generic, c.reason = champion.candidate, champion.generic && a.mayHideArguments(), champion.reason
 	case !overflowed && a.small():
 		c.strategy, c.reason = plan.Client, "the join has few rows, and repeats none of one table's"
 	}
@@ -75,22 +75,22 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	return p, err
 }
 
-// NextTrial returns the trial that a call of auto should run first, or nil. Prepared tells whether its plans stay on the server.
-func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue, prepared bool) (*Trial, error) {
+// NextTrial returns the trial that a call of auto should run first, or nil.
+func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (*Trial, error) {
 	q, t := a.Query, &a.knowledge.tuner
 	if q.Volatile || len(q.Relations) == 1 {
 		return nil, nil
 	}
 	for {
 		t.mu.Lock()
-		trial := t.contest.next(a.candidates, prepared && len(args) > 0 && !slices.Contains(q.Params, ""))
+		trial := t.contest.next(a.candidates)
 		tooLarge := t.overflowed || t.rows*int64(deal.Overhead(len(q.Outputs)/len(q.Sets))) > deal.MaxBytes
 		t.mu.Unlock()
 		if trial == nil {
 			return nil, nil
 		}
 		rival := trial.rival.candidate
-		if rival == plan.Client && tooLarge {
+		if rival == plan.Client && tooLarge || trial.rival.generic && !a.mayHideArguments() {
 			continue
 		}
 		var err error
@@ -101,6 +101,11 @@ func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []dri
 			return trial, nil
 		}
 	}
+}
+
+// mayHideArguments reports whether a plan can be generic, which takes the name of each parameter's type.
+func (a *Analysis) mayHideArguments() bool {
+	return a.Preparable && !slices.Contains(a.Query.Params, "")
 }
 
 // A Run is a call that has succeeded.

@@ -3,6 +3,7 @@ package planner
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/resultdb-go/resultdb/internal/plan"
@@ -31,6 +32,8 @@ type Trial struct {
 	Took time.Duration
 	// Replan is set if that time includes planning for the call's arguments, since that adds little.
 	Replan bool
+	// PlannedAnew is set if the server goes on planning the rival for each call, though it is prepared.
+	PlannedAnew bool
 	// Cost is the time of the whole trial.
 	Cost time.Duration
 
@@ -41,7 +44,7 @@ type Trial struct {
 // a trial in a call of its own, and takes over if it is quicker than that call.
 //
 // A call's time may include planning and the caller's own work, and a trial's does not.
-// So a champion that has lost by the former gets a trial too.
+// So the champion gets a trial too: first if it is quick, and otherwise once it has lost by a call's time.
 type contest struct {
 	champion verdict
 	// last is the time of the latest call, and timed the champion's in a trial of this round, if it had one.
@@ -73,13 +76,14 @@ type verdict struct {
 }
 
 // next returns the rival whose trial is due, if any. None is while trials have taken longer than the calls themselves.
-func (c *contest) next(candidates []plan.Strategy, hasArguments bool) *Trial {
+func (c *contest) next(candidates []plan.Strategy) *Trial {
 	if len(c.waiting) == 0 && c.calls > 0 && c.calls >= c.nextRound {
-		for _, generic := range []bool{false, true} {
-			for _, candidate := range candidates {
-				if e := (entrant{candidate, generic}); e != c.champion.entrant && (!generic || hasArguments && c.last < quick) {
-					c.waiting = append(c.waiting, e)
-				}
+		if c.last < quick {
+			c.waiting = append(c.waiting, c.champion.entrant)
+		}
+		for _, candidate := range candidates {
+			if e := (entrant{candidate: candidate}); e != c.champion.entrant {
+				c.waiting = append(c.waiting, e)
 			}
 		}
 		c.nextRound, c.timed = max(secondRound, c.calls*roundFactor), 0
@@ -110,6 +114,13 @@ func (c *contest) record(r Run) {
 		return
 	}
 	c.spent, c.tried = c.spent-t.Cost, c.tried+t.Cost
+	if generic := (entrant{t.rival.candidate, true}); t.PlannedAnew && !t.rival.generic && generic != c.champion.entrant && c.best() < quick {
+		c.waiting = slices.Insert(c.waiting, 0, generic)
+	}
+	if t.rival == c.champion.entrant {
+		c.timed = cmp.Or(t.Took, t.Limit)
+		return
+	}
 	if t.Took == 0 || float64(t.Took) > (1-margin)*float64(c.best()) {
 		return
 	}

@@ -8,21 +8,22 @@ import (
 	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
-// play runs calls that take as long as times says, plus the caller's own work. It returns a letter for each trial, or a dot.
+// play runs calls that take as many milliseconds as times says, plus the caller's own work. It returns a letter for each trial, or a dot.
 func play(c *contest, calls int, times map[plan.Strategy]time.Duration, own time.Duration) (trials string) {
 	for range calls {
 		running := plan.Descent
 		if c.champion.reason != "" {
 			running = c.champion.candidate
 		}
-		r := Run{Plan: &Plan{Plan: &plan.Plan{Candidate: running}}, Took: times[running] + own, Trial: c.next(plan.Candidates(), false)}
+		r := Run{Plan: &Plan{Plan: &plan.Plan{Candidate: running}}, Took: (times[running] + own) * time.Millisecond, Trial: c.next(plan.Candidates())}
 		if r.Total = r.Took; r.Trial == nil {
 			trials += "."
 		} else {
 			t := r.Trial
-			if t.Cost = min(t.Limit, times[t.rival.candidate]); t.Cost < t.Limit {
+			if t.Cost = min(t.Limit, times[t.rival.candidate]*time.Millisecond); t.Cost < t.Limit {
 				t.Took = t.Cost
 			}
+			t.PlannedAnew = true
 			trials, r.Total = trials+string(t.rival.candidate[:1]), r.Total+t.Cost
 		}
 		c.record(r)
@@ -40,6 +41,7 @@ func TestTheQuickestPlanWins(t *testing.T) {
 		{"the estimates were right", 900, 100, 200, 0, ".ct...", plan.Descent},
 		{"they were wrong", 20, 100, 200, 0, ".ctd..", plan.Client},
 		{"a near tie changes nothing", 98, 100, 200, 0, ".ct...", plan.Descent},
+		{"a quick statement tries each also with one plan", 9, 2, 4, 0, ".ddcct", plan.Descent},
 		{"a slow reader misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
 	} {
 		t.Run(test.name, func(t *testing.T) {
@@ -68,7 +70,7 @@ func TestTrialsWaitUntilTheCallsHavePaidForThem(t *testing.T) {
 	var c contest
 	times := map[plan.Strategy]time.Duration{plan.Client: 900, plan.Descent: 100, plan.Passes: 200}
 	play(&c, 2, times, 0)
-	c.tried = 500 // as if the rival had been slow to plan
+	c.tried = 500 * time.Millisecond // as if the rival had been slow to plan
 	if trials := play(&c, 5, times, 0); trials != "...t." {
 		t.Errorf("got trials %q", trials)
 	}
