@@ -13,7 +13,8 @@ import (
 
 // The flat join of threeCollections has a thousand million rows.
 const crowded = `CREATE TABLE parent AS SELECT 1 AS id; CREATE TABLE child AS SELECT n AS id, 1 AS parent FROM generate_series(1, 1000) n;
-	ALTER TABLE parent ADD PRIMARY KEY (id); ALTER TABLE child ADD PRIMARY KEY (id); ANALYZE parent, child`
+	ALTER TABLE parent ADD PRIMARY KEY (id); ALTER TABLE child ADD PRIMARY KEY (id); ANALYZE parent, child;
+	CREATE FUNCTION slow(n int) RETURNS boolean STABLE COST 1 LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.05 * n); RETURN true; END'`
 
 const threeCollections = `SELECT RESULTDB p.id, a.parent, b.parent, c.parent FROM parent p
 	JOIN child a ON a.parent = p.id JOIN child b ON b.parent = p.id JOIN child c ON c.parent = p.id WHERE p.id = $1 ORDER BY a.id + b.id`
@@ -53,8 +54,7 @@ func TestATrialIsCutShortAndLeavesNoTrace(t *testing.T) {
 
 // The plan that the estimates choose has four branches for the ORs. Each calls the slow function, and the flat query does so once.
 func TestRealTimesCorrectTheEstimates(t *testing.T) {
-	db, log := observed(t, pgtest.DSN(t, crowded+`;
-		CREATE FUNCTION slow(id int) RETURNS boolean STABLE COST 1 LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.05); RETURN true; END'`))
+	db, log := observed(t, pgtest.DSN(t, crowded))
 	const query = `SELECT RESULTDB p.id, a.id, b.id FROM parent p JOIN child a ON a.parent = p.id JOIN child b ON b.parent = p.id
 		WHERE slow(p.id) AND a.id < 3 AND b.id < 3 AND (a.id = 1 OR b.id = 1) AND (a.id = 1 OR b.id = 2)`
 	first := fetch(t, db, query)
@@ -96,14 +96,11 @@ func TestWhereNoTrialRuns(t *testing.T) {
 	})
 	t.Run("little time left", func(t *testing.T) {
 		db, log := observed(t, dsn)
-		const query = "SELECT RESULTDB p.id, c.id FROM parent p JOIN child c ON c.id = p.id"
-		rows, err := db.Query(query)
-		time.Sleep(time.Second) // the call lasts until its rows end
-		_, err = read(rows, err)
-		check(t, err)
+		const query = "SELECT RESULTDB p.id, c.id FROM parent p JOIN child c ON c.id = p.id WHERE (SELECT slow(20))"
+		fetch(t, db, query)
 		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 		defer cancel()
-		_, err = read(db.QueryContext(ctx, query))
+		_, err := read(db.QueryContext(ctx, query))
 		if check(t, err); log.trials() > 0 {
 			t.Errorf("got %d trials", log.trials())
 		}

@@ -50,8 +50,9 @@ type call struct {
 	ignoreCancel func() bool
 
 	start, planned time.Time
-	counts         []int64 // of the rows of each set
-	rows           int64   // in all sets once they have been read to their end, and -1 before
+	waited         time.Duration // for the plan's rows, if they are timed
+	counts         []int64       // of the rows of each set
+	rows           int64         // in all sets once they have been read to their end, and -1 before
 }
 
 func (c *Conn) newCall(ctx context.Context, r Request) (*call, error) {
@@ -134,7 +135,7 @@ func (c *call) query() (_ driver.Rows, err error) {
 	if c.Nesting != nil {
 		c.Nesting.Layout = c.plan.Layout
 	}
-	return newRows(c, source), nil
+	return newRows(c, c.timed(source)), nil
 }
 
 // open finds a plan that holds, and sends it.
@@ -186,7 +187,7 @@ func (c *call) finish(cause error) error {
 	}
 	c.report(err)
 	if err == nil && c.counts != nil {
-		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: time.Since(c.planned), Total: time.Since(c.start), Rows: c.rows, Trial: c.trial})
+		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Total: time.Since(c.start), Rows: c.rows, Trial: c.trial})
 	}
 	switch {
 	case c.analysis == nil:

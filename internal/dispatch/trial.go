@@ -163,7 +163,7 @@ func (r *race) setTimeout(limit time.Duration) error {
 // run reads the rival's result, and returns how long that took.
 func (r *race) run(sql string, stmt prepared, limit time.Duration) (time.Duration, error) {
 	start := time.Now()
-	r.expires = start.Add(limit.Truncate(time.Millisecond))
+	r.expires = start.Add(limit.Truncate(time.Millisecond) * 9 / 10) // the server's clock may run faster
 	rows, err := r.execute(r.ctx, sql, stmt)
 	if err != nil {
 		return 0, err
@@ -183,7 +183,8 @@ func (r *race) run(sql string, stmt prepared, limit time.Duration) (time.Duratio
 	return time.Since(start), nil
 }
 
-// timedOut reports whether err comes from the trial's own time limit.
+// timedOut reports whether err comes from the trial's own time limit, or from lock_timeout.
 func (r *race) timedOut(err error) bool {
-	return pgerr.Code(err) == "57014" && r.ctx.Err() == nil && !time.Now().Before(r.expires)
+	code := pgerr.Code(err)
+	return r.ctx.Err() == nil && (code == "55P03" || code == "57014" && !time.Now().Before(r.expires))
 }

@@ -52,7 +52,7 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	t := &a.knowledge.tuner
 	t.mu.Lock()
 	c := choice{strategy: strategy, epoch: t.epoch, replan: t.timedOut && t.unsettled > 0}
-	champion, known, overflowed := t.contest.champion, t.contest.calls > 0, t.overflowed
+	champion, known, overflowed := t.contest.champion, t.contest.last > 0, t.overflowed
 	t.mu.Unlock()
 
 	switch {
@@ -112,11 +112,19 @@ func (a *Analysis) mayHideArguments() bool {
 type Run struct {
 	Asked plan.Strategy
 	Plan  *Plan
-	// Took is the time from sending the plan, and Total that of the whole call.
+	// Took is how long the caller has waited for the plan's rows, or 0 if that was not timed. Total is the time of the whole call.
 	Took, Total time.Duration
 	// Rows is the size of the result, or -1 if the caller has left some unread.
 	Rows  int64
 	Trial *Trial
+}
+
+// WantsTime reports whether a run should be timed, since a trial is near.
+func (a *Analysis) WantsTime() bool {
+	t := &a.knowledge.tuner
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.unsettled == 0 && t.contest.wantsTime()
 }
 
 // Ran tells of a run of the statement.

@@ -43,7 +43,7 @@ type Trial struct {
 // A contest lets real times correct auto's choice. In a round, each rival has
 // a trial in a call of its own, and takes over if it is quicker than that call.
 //
-// A call's time may include planning and the caller's own work, and a trial's does not.
+// A call's time may include planning, and a trial's does not.
 // So the champion gets a trial too: first if it is quick, and otherwise once it has lost by a call's time.
 type contest struct {
 	champion verdict
@@ -77,7 +77,7 @@ type verdict struct {
 
 // next returns the rival whose trial is due, if any. None is while trials have taken longer than the calls themselves.
 func (c *contest) next(candidates []plan.Strategy) *Trial {
-	if len(c.waiting) == 0 && c.calls > 0 && c.calls >= c.nextRound {
+	if len(c.waiting) == 0 && c.last > 0 && c.calls >= c.nextRound {
 		if c.last < quick {
 			c.waiting = append(c.waiting, c.champion.entrant)
 		}
@@ -96,6 +96,8 @@ func (c *contest) next(candidates []plan.Strategy) *Trial {
 	return &Trial{rival: rival, Limit: c.best(), Spent: c.spent}
 }
 
+func (c *contest) wantsTime() bool { return len(c.waiting) > 0 || c.calls+1 >= c.nextRound }
+
 // best returns the time to beat.
 func (c *contest) best() time.Duration { return min(c.last, cmp.Or(c.timed, c.last)) }
 
@@ -103,10 +105,10 @@ func (c *contest) best() time.Duration { return min(c.last, cmp.Or(c.timed, c.la
 func (c *contest) record(r Run) {
 	c.calls, c.spent = c.calls+1, c.spent+r.Total
 	ran := entrant{r.Plan.Candidate, r.Plan.Generic}
-	if c.champion.reason == "" {
+	if c.champion.reason == "" && r.Took > 0 {
 		c.champion = verdict{entrant: ran, replan: r.Plan.Heavy && r.Took >= quick}
 	}
-	if ran == c.champion.entrant { // or another call's trial has just changed that
+	if ran == c.champion.entrant && r.Took > 0 { // or another call's trial has just changed that
 		c.last = r.Took
 	}
 	t := r.Trial

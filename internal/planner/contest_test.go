@@ -8,14 +8,14 @@ import (
 	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
-// play runs calls that take as many milliseconds as times says, plus the caller's own work. It returns a letter for each trial, or a dot.
-func play(c *contest, calls int, times map[plan.Strategy]time.Duration, own time.Duration) (trials string) {
+// play runs calls that take as many milliseconds as times says, plus their planning. It returns a letter for each trial, or a dot.
+func play(c *contest, calls int, times map[plan.Strategy]time.Duration, planning time.Duration) (trials string) {
 	for range calls {
 		running := plan.Descent
 		if c.champion.reason != "" {
 			running = c.champion.candidate
 		}
-		r := Run{Plan: &Plan{Plan: &plan.Plan{Candidate: running}}, Took: (times[running] + own) * time.Millisecond, Trial: c.next(plan.Candidates())}
+		r := Run{Plan: &Plan{Plan: &plan.Plan{Candidate: running}}, Took: (times[running] + planning) * time.Millisecond, Trial: c.next(plan.Candidates())}
 		if r.Total = r.Took; r.Trial == nil {
 			trials += "."
 		} else {
@@ -33,21 +33,21 @@ func play(c *contest, calls int, times map[plan.Strategy]time.Duration, own time
 
 func TestTheQuickestPlanWins(t *testing.T) {
 	for _, test := range []struct {
-		name                         string
-		client, descent, passes, own time.Duration
-		trials                       string
-		winner                       plan.Strategy
+		name                              string
+		client, descent, passes, planning time.Duration
+		trials                            string
+		winner                            plan.Strategy
 	}{
 		{"the estimates were right", 900, 100, 200, 0, ".ct...", plan.Descent},
 		{"they were wrong", 20, 100, 200, 0, ".ctd..", plan.Client},
 		{"a near tie changes nothing", 98, 100, 200, 0, ".ct...", plan.Descent},
 		{"a quick statement tries each also with one plan", 9, 2, 4, 0, ".ddcct", plan.Descent},
-		{"a slow reader misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
+		{"planning misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			var c contest
 			times := map[plan.Strategy]time.Duration{plan.Client: test.client, plan.Descent: test.descent, plan.Passes: test.passes}
-			if trials := play(&c, 6, times, test.own); trials != test.trials || c.champion.candidate != test.winner {
+			if trials := play(&c, 6, times, test.planning); trials != test.trials || c.champion.candidate != test.winner {
 				t.Errorf("got trials %q and %s, want %q and %s", trials, c.champion.candidate, test.trials, test.winner)
 			}
 		})
