@@ -31,7 +31,7 @@ func Plan(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *pl
 	obstacle := q.NeedsFlat
 	switch {
 	case q.Transform != nil:
-		obstacle, w.plan.Candidate = "", plan.Auto // which has no others
+		obstacle, w.plan.Candidate = "", plan.Auto
 		w.transform(strategy)
 	case obstacle == "" || strategy == plan.Client:
 		obstacle = methods[strategy](w)

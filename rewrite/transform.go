@@ -27,6 +27,7 @@ import (
 //	flat              the step that materialized starts from
 func (w *writer) transform(asked plan.Strategy) {
 	t, f := w.Transform, w.newFlatRows()
+	f.descends = asked == plan.Descent || asked == plan.Semijoin
 	switch f.wide = w.chooseMethod(asked); {
 	case t.Nested != nil && t.Nested.Verbatim:
 		w.verbatim()
@@ -66,7 +67,7 @@ func (w *writer) chooseMethod(asked plan.Strategy) (wide bool) {
 		reason = "the alias of a join hides its relations from the flat rows"
 	case n != nil && w.Volatile && len(w.Transform.Pages) > 0:
 		reason = "a volatile item is computed for the values on the page alone"
-	case asked == plan.Auto:
+	case asked == plan.Auto || asked == plan.Descent:
 		reason = "each aggregate, page and set reads only its own part of the join"
 	case asked != plan.Subquery && asked != plan.Semijoin:
 		method = plan.Materialized

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/resultdb-go/resultdb/internal/chain"
+	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
 
@@ -12,6 +13,11 @@ import (
 func (w cutWriter) exists(c chain.Chain) string {
 	if c.Anchor != nil {
 		return w.anchored(c)
+	}
+	if own, ok := w.listable(c); ok {
+		w.plan.Candidate = plan.Descent
+		step := w.input(chain.Chain{Links: c.Links})
+		return conjunction(input{rels: query.Rels(own.Rel), locate: w.locate}.reducedByKeys(step, c.Where[0].Cond).where)
 	}
 	if rest, on := w.hashable(c); on != nil {
 		return conjunction(input{rels: on[0].Rels.Minus(c.Rels()), locate: w.locate}.reducedByHash(w.input(rest), on).where)
@@ -40,6 +46,23 @@ func (w cutWriter) anchored(c chain.Chain) string {
 		return conjunction(input{rels: c.Anchor.Rels, locate: w.locate}.reducedByHash(inner.input(c), on).where)
 	}
 	return "(" + commas(locateAll(key, w.locate)) + ") IN (SELECT " + commas(locateAll(key, inner.locate)) + " " + inner.input(c).clauses(" ", " ") + ")"
+}
+
+// listable returns the indexed column that a branch looks for in a step, if it does no more than that.
+// An array of the step's keys then leads to the index even in a plan that is made without the arguments.
+//
+//	EXISTS (SELECT FROM step p WHERE p.id = c.post)   ⇒   c.post = ANY (ARRAY(SELECT p.id FROM step p))
+func (w cutWriter) listable(c chain.Chain) (column query.Attr, ok bool) {
+	if !w.descends || len(c.Links) != 1 || c.Links[0].Optional || c.Links[0].Nested != nil || c.Exists != nil || len(c.Where) != 1 {
+		return column, false
+	}
+	cond := c.Where[0]
+	if !cond.Transitive || !cond.Unless.Empty() || cond.Rels.Within(c.Rels()) || cond.Rels.Intersect(c.Rels()).Empty() {
+		return column, false
+	}
+	key, column := cond.Sides(c.Rels())
+	h, ours := w.homes[column.Rel]
+	return column, ours && h.name == "" && w.homes[key.Rel].name != "" && w.Relations[column.Rel].Plain() && w.Column(column).Indexed
 }
 
 // hashable returns a branch without the equalities that tie it to the rest, if it starts at a step

@@ -12,7 +12,9 @@ import (
 
 // A cutWriter spells out a cut.
 type cutWriter struct {
-	*query.Query
+	*writer
+	// descends is set if the steps are small, and are to be followed by arrays of their keys.
+	descends bool
 	// unbounded is set unless a LIMIT bounds the steps, so that the server may underrate them by any factor.
 	unbounded bool
 	homes     map[int]home
@@ -30,7 +32,10 @@ type anchor struct {
 
 // input returns the SQL for a cut. It may read relations that it does not have, which outer locates.
 func (f *flatRows) input(c chain.Chain, required query.RelSet, outer func(query.Attr) string) input {
-	w := cutWriter{Query: f.Query, unbounded: !f.paged, homes: map[int]home{}, anchors: map[int]anchor{}, inner: f.chain.Require(required).Inner(), outer: outer}
+	w := cutWriter{
+		writer: f.writer, descends: f.descends && (f.few || f.paged), unbounded: !f.paged,
+		homes: map[int]home{}, anchors: map[int]anchor{}, inner: f.chain.Require(required).Inner(), outer: outer,
+	}
 	c.Walk(func(c chain.Chain) {
 		f.written = f.written.Union(c.Rels().Intersect(f.From.Rels))
 		for _, rel := range c.Rels().List() {

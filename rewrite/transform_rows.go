@@ -27,6 +27,8 @@ type flatRows struct {
 	wide bool
 	// few is set if the rows are expected to be so few that each can look up its partners, and paged if a LIMIT makes sure of it.
 	few, paged bool
+	// descends is set if few rows are to find their partners by an array of keys, whatever the server expects of them.
+	descends bool
 	// sorted is the order of the last page, unless a later clause may have changed it.
 	sorted sorted
 }
@@ -150,6 +152,7 @@ func (f *flatRows) exact(c chain.Chain, rels, required query.RelSet) bool {
 // first in some order. Of a relation that is neither read nor sorted by, it has only the key.
 func (f *flatRows) distinct(rels, read, required query.RelSet, order []term) input {
 	read = read.Union(termRels(order))
+	read = read.Union(f.linkTables(f.cut(rels.Union(read), required), rels, required))
 	var key []query.Attr
 	if !f.exact(f.cut(rels.Union(read), required), rels, required) {
 		key = f.key(rels, required)
@@ -161,6 +164,17 @@ func (f *flatRows) distinct(rels, read, required query.RelSet, order []term) inp
 	return f.firstOfEachKey(f.aliases(rels.Intersect(f.From.Rels))+" once", in, locateAll(key, in.locate), order)
 }
 
+// linkTables returns the side branches that lie between two relations of a cut, and would repeat no combination
+// of rels if they were joined. To test one, the server may first form the product of the two.
+func (f *flatRows) linkTables(c chain.Chain, rels, required query.RelSet) (links query.RelSet) {
+	for _, branch := range c.Exists {
+		if branch.Mentions().Intersect(c.Rels()).Len() > 1 && branch.Rels().Within(f.determined(rels, required)) {
+			links = links.Union(branch.Rels())
+		}
+	}
+	return links
+}
+
 // byKeys is input for a cut in which only the keys of some relations are read. Where another relation
 // has such a key too, a step is merely tested. In a join, the server might scan it for each row.
 //
@@ -168,7 +182,7 @@ func (f *flatRows) distinct(rels, read, required query.RelSet, order []term) inp
 func (f *flatRows) byKeys(c chain.Chain, rels, required query.RelSet) input {
 	for _, rel := range rels.Intersect(f.From.Rels).List() {
 		rest, test, equal, ok := c.Decorrelated(rel)
-		if !ok || f.paged || f.home(rel, true).name == "" || !f.hasKey(rel) && !f.stored.Has(rel) {
+		if !ok || f.paged && !f.descends || f.home(rel, true).name == "" || !f.hasKey(rel) && !f.stored.Has(rel) {
 			continue
 		}
 		own := query.Rels(rel)

@@ -52,7 +52,7 @@ func newAnalysis(q *query.Query, tokens []lex.Token, k *knowledge) *Analysis {
 	a.Preparable = k.facts.Preparable && !q.HasClockLiteral && !slices.ContainsFunc(tokens, hidesALookup)
 	a.survey = sync.OnceValue(func() *plan.Survey { return plan.NewSurvey(q) })
 	if a.candidates = plan.Candidates(); q.Transform != nil {
-		a.candidates = []plan.Strategy{plan.Auto}
+		a.candidates = []plan.Strategy{plan.Auto, plan.Descent}
 	}
 	a.small = sync.OnceValue(func() bool {
 		return q.Transform == nil && optimize.Small(q, k.facts.Pages) && a.plan(choice{strategy: plan.Client}).Deal != nil
