@@ -52,7 +52,7 @@ func line(values []string) string { return "(" + strings.Join(values, ", ") + ")
 
 // readSet returns the rows of the current set.
 func readSet(rows *sql.Rows) (all [][]any, err error) {
-	columns, err := rows.Columns()
+	columns, err := rows.ColumnTypes()
 	if err != nil {
 		return nil, err
 	}
@@ -63,6 +63,11 @@ func readSet(rows *sql.Rows) (all [][]any, err error) {
 		}
 		if err := rows.Scan(pointers...); err != nil {
 			return nil, err
+		}
+		for i, column := range columns {
+			if text, ok := values[i].(string); ok && !slices.Contains([]string{"TEXT", "VARCHAR"}, column.DatabaseTypeName()) {
+				values[i] = []byte(text) // pgx gives a string where pq gives bytes
+			}
 		}
 		all = append(all, values)
 	}
