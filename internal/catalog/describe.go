@@ -6,8 +6,6 @@ import (
 	"maps"
 	"strings"
 
-	"github.com/lib/pq/oid"
-
 	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lex"
 )
@@ -48,6 +46,27 @@ func ColumnNames(ctx context.Context, conn *backend.Conn, query string) (names [
 
 // Describe returns the width columns of query, without running it.
 func (f *Facts) Describe(ctx context.Context, conn *backend.Conn, query string, width int) ([]Output, error) {
+	if !f.otherCollation {
+		// The headers tell all there is to know of everyday types.
+		results, err := Run(ctx, conn, Empty(query))
+		if err != nil {
+			return nil, err
+		}
+		var outputs []Output
+		for _, header := range results[0].Headers {
+			if output, ok := everydayOutput(header); ok {
+				outputs = append(outputs, output)
+			}
+		}
+		if len(outputs) == width && len(results[0].Headers) == width {
+			return outputs, nil
+		}
+	}
+	f.Watch.coverTypeNames()
+	return f.describeAnyType(ctx, conn, query, width)
+}
+
+func (f *Facts) describeAnyType(ctx context.Context, conn *backend.Conn, query string, width int) ([]Output, error) {
 	names, types, collations := make([]string, width), make([]string, width), make([]string, width)
 	for i := range names {
 		names[i] = fmt.Sprint("c", i)
@@ -96,7 +115,7 @@ func (f *Facts) Describe(ctx context.Context, conn *backend.Conn, query string, 
 // loadCollations returns for the name of each collation a Type with just that.
 // To look a name up would take a right on its schema.
 func loadCollations(ctx context.Context, conn *backend.Conn, names []string) (map[string]Type, error) {
-	types := map[string]Type{"": {}, `"default"`: {Collation: 100, Bytewise: true}}
+	types := map[string]Type{"": {}, `"default"`: {Collation: defaultCollation, Bytewise: true}}
 	var others []string
 	for _, name := range names {
 		if _, ok := types[name]; !ok {
@@ -115,81 +134,4 @@ func loadCollations(ctx context.Context, conn *backend.Conn, names []string) (ma
 		types[row[0]] = Type{Collation: row.oid(1), Bytewise: row.bool(2)}
 	}
 	return types, nil
-}
-
-// A type is sorted by its default B-tree class, or by that of a type which it
-// is a mere relabelling of, or by those of its parts.
-const typesQuery = `SELECT t.oid, typtype,
-	CASE WHEN typtype = 'd' THEN typbasetype::text WHEN typlen = -1 AND typelem <> 0 THEN typelem::text ELSE
-		pg_catalog.array_to_string(ARRAY(SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = typrelid AND attnum > 0 AND NOT attisdropped), ' ') END,
-	typtype IN ('e', 'r', 'm') OR typtype = 'b' AND EXISTS (SELECT FROM pg_catalog.pg_opclass WHERE opcdefault AND opcmethod = 403 AND opcintype = ANY (
-		t.oid || ARRAY(SELECT casttarget FROM pg_catalog.pg_cast WHERE castsource = t.oid AND castmethod = 'b' AND castcontext = 'i'))),
-	` + typeName + `, typinput = 'pg_catalog.array_in'::pg_catalog.regproc, typrelid
-FROM pg_catalog.pg_type t WHERE t.oid = ANY (@keys)`
-
-var everyday = map[oid.Oid]string{
-	oid.T_int2: "smallint", oid.T_int4: "integer", oid.T_int8: "bigint", oid.T_numeric: "numeric", oid.T_bool: "boolean",
-	oid.T_float4: "real", oid.T_float8: "double precision", oid.T_varchar: "varchar", oid.T_timestamp: "timestamp",
-	oid.T_timestamptz: "timestamp with time zone", oid.T_text: "pg_catalog.text", oid.T__text: "pg_catalog.text[]",
-	oid.T_bpchar: "pg_catalog.bpchar", oid.T_bytea: "pg_catalog.bytea", oid.T_uuid: "pg_catalog.uuid",
-	oid.T_date: "pg_catalog.date", oid.T_jsonb: "pg_catalog.jsonb",
-}
-
-type typeFacts map[OID]typeFact
-
-type typeFact struct {
-	name     string
-	kind     string
-	parts    []OID // a domain's base, an array's element, a row's fields
-	ordered  bool
-	array    bool
-	relation OID // of a row type
-}
-
-func readType(row Row) typeFact {
-	return typeFact{name: row[4], kind: row[1], parts: row.oids(2), ordered: row.bool(3), array: row.bool(5), relation: row.oid(6)}
-}
-
-// load reads the types and their parts. The everyday ones cost no round trip.
-func (known typeFacts) load(ctx context.Context, conn *backend.Conn, types []OID) error {
-	var missing []OID
-	for _, id := range types {
-		if _, ok := known[id]; ok {
-			continue
-		}
-		name, ok := everyday[oid.Oid(id)]
-		known[id] = typeFact{name: name, ordered: ok, array: id == OID(oid.T__text)}
-		if !ok {
-			missing = append(missing, id)
-		}
-	}
-	if len(missing) == 0 {
-		return nil
-	}
-	results, err := Run(ctx, conn, strings.ReplaceAll(typesQuery, "@keys", array(missing, "oid")))
-	if err != nil {
-		return err
-	}
-	var parts []OID
-	for _, row := range results[0].Rows {
-		known[row.oid(0)] = readType(row)
-		parts = append(parts, row.oids(2)...)
-	}
-	return known.load(ctx, conn, parts)
-}
-
-func (known typeFacts) base(id OID) OID {
-	for known[id].kind == "d" {
-		id = known[id].parts[0]
-	}
-	return id
-}
-
-func (known typeFacts) sortable(id OID) bool {
-	for _, part := range known[id].parts {
-		if !known.sortable(part) {
-			return false
-		}
-	}
-	return known[id].ordered || len(known[id].parts) > 0
 }

@@ -57,6 +57,8 @@ type Facts struct {
 	Watch *Watch
 
 	types typeFacts
+	// otherCollation is set if the statement can meet a collation other than the default.
+	otherCollation bool
 }
 
 // Behaviour tells what comes of evaluating something twice on one snapshot.

@@ -109,6 +109,11 @@ func (n *node) involves() []object {
 
 func (n *node) evaluates() []object { return n.uses }
 
+func (n *node) hasOtherCollation() bool {
+	other := func(collation OID) bool { return collation != 0 && collation != defaultCollation }
+	return other(n.dataType.collation) || slices.ContainsFunc(n.table.Columns, func(c Column) bool { return other(c.Type.Collation) })
+}
+
 // A graph holds the nodes of one statement.
 type graph map[object]*node
 

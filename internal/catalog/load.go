@@ -65,7 +65,7 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 	}
 	f := &Facts{
 		Tables: map[Name]*Table{}, Functions: g.functions(s.names.Functions), Operators: map[string]Operator{},
-		BackslashEscapes: s.backslashEscapes, types: typeFacts{},
+		BackslashEscapes: s.backslashEscapes, types: typeFacts{}, otherCollation: len(s.names.Collations) > 0,
 	}
 	for i, o := range objects(relation, s.tables) {
 		table := g[o].table
@@ -83,6 +83,7 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 		if n.kind == dataType && !n.missing {
 			f.types[parseOID(n.key)] = n.dataType
 		}
+		f.otherCollation = f.otherCollation || n.hasOtherCollation()
 	}
 	f.Watch = newWatch(s, nodes)
 	evaluated, _ := g.walk(named, (*node).evaluates)

@@ -24,6 +24,8 @@ type Session struct {
 	tables, types []OID
 
 	backslashEscapes, oneSnapshot, keysMayRepeat bool
+	// hasUserParam is set if a parameter's type is not built in.
+	hasUserParam bool
 }
 
 // Under REPEATABLE READ a transaction sees a key twice if it inserts one that another has deleted since.
@@ -148,7 +150,7 @@ func readSession(names Names, params int, results []Result, err error) (*Session
 			return nil, fmt.Errorf("resultdb: cannot read the types of the parameters: %w", err)
 		}
 		for _, id := range results[1].Rows[0].oids(0) {
-			s.Params = append(s.Params, typeNames[id])
+			s.Params, s.hasUserParam = append(s.Params, typeNames[id]), s.hasUserParam || !id.builtIn()
 		}
 	}
 	if len(s.Params) != params {

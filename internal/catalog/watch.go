@@ -27,6 +27,8 @@ type Watch struct {
 	all   versions
 	// untraced has the rows that can change without the server analysing a prepared statement anew.
 	untraced versions
+	// typeNames has the rows that coverTypeNames adds.
+	typeNames versions
 	// tiny has the tables, if the facts are Tiny.
 	tiny []Name
 }
@@ -42,12 +44,19 @@ type State struct {
 }
 
 func newWatch(s *Session, nodes []*node) *Watch {
-	w := &Watch{names: s.names, all: versions{}, untraced: versions{}}
+	w := &Watch{State: State{Session: s.key, KeysMayRepeat: s.keysMayRepeat}, names: s.names, all: versions{}, untraced: versions{}, typeNames: versions{}}
 	w.Query = sync.OnceValue(w.query)
 	for _, n := range nodes {
-		maps.Copy(w.all, n.versions)
+		for set, version := range n.versions {
+			// Each table of the catalog costs the guard a tenth of a millisecond, unless it is prepared.
+			if set.kind == typeRows {
+				w.typeNames[set] = version
+			} else if set.kind != labelRows || s.names.Constants {
+				w.all[set] = version
+			}
+		}
 	}
-	w.State = State{Session: s.key, KeysMayRepeat: s.keysMayRepeat, Catalog: w.all.sum()}
+	w.State.Catalog = w.all.sum()
 	for _, n := range nodes {
 		for _, set := range n.untraced(s) {
 			w.untraced[set] = w.all[set]
@@ -56,7 +65,16 @@ func newWatch(s *Session, nodes []*node) *Watch {
 			w.State.Catalog = rand.Int64() // the object is newer than the snapshot, which would hide its next change too
 		}
 	}
+	if s.hasUserParam {
+		w.coverTypeNames()
+	}
 	return w
+}
+
+// coverTypeNames has the watch include the names of types, since a plan may spell them. It must not be in use yet.
+func (w *Watch) coverTypeNames() {
+	maps.Copy(w.all, w.typeNames)
+	w.State.Catalog, w.typeNames = w.State.Catalog+w.typeNames.sum(), nil
 }
 
 // untraced returns the rows whose change the server would not notice for a prepared statement.
