@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/resultdb-go/resultdb/internal/testing/drivers"
 )
 
 // A flatRow is a row of the flat query, with what the definition needs to know of it.
@@ -31,7 +33,7 @@ const (
 
 // show spells a value so that just those agree which DISTINCT finds equal, and which have one Go type.
 func show(value any) string {
-	switch v := value.(type) {
+	switch v := asBytes(value).(type) {
 	case nil:
 		return null
 	case []byte: // a numeric is always whole
@@ -39,6 +41,14 @@ func show(value any) string {
 		return "#" + whole
 	}
 	return fmt.Sprintf("%#v", value)
+}
+
+// asBytes returns a string of pgx's as bytes. It may be a numeric, which pq gives that way.
+func asBytes(value any) any {
+	if text, ok := value.(string); ok && !drivers.OnPq {
+		return []byte(text)
+	}
+	return value
 }
 
 func showAll(values []any) (shown []string) {
@@ -52,7 +62,7 @@ func line(values []string) string { return "(" + strings.Join(values, ", ") + ")
 
 // readSet returns the rows of the current set.
 func readSet(rows *sql.Rows) (all [][]any, err error) {
-	columns, err := rows.ColumnTypes()
+	columns, err := rows.Columns()
 	if err != nil {
 		return nil, err
 	}
@@ -63,11 +73,6 @@ func readSet(rows *sql.Rows) (all [][]any, err error) {
 		}
 		if err := rows.Scan(pointers...); err != nil {
 			return nil, err
-		}
-		for i, column := range columns {
-			if text, ok := values[i].(string); ok && !slices.Contains([]string{"TEXT", "VARCHAR"}, column.DatabaseTypeName()) {
-				values[i] = []byte(text) // pgx gives a string where pq gives bytes
-			}
 		}
 		all = append(all, values)
 	}

@@ -31,7 +31,7 @@ const maxJoinedRows = 1000
 
 // normal returns a value of pq's in the oracle's form. A numeric is always whole.
 func normal(value any) any {
-	text, ok := value.([]byte)
+	text, ok := asBytes(value).([]byte)
 	if !ok {
 		return value
 	}
