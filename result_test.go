@@ -223,3 +223,17 @@ func TestPrivilegesAreTheFlatQuerys(t *testing.T) {
 		expect(t, db, query, "author(id): 1; 2; 3; 4\nbook(title): Engines; Notes\nreview(stars): 5")
 	})
 }
+
+func TestUserTypesCompareAsTheirPartsDo(t *testing.T) {
+	everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
+		exec(t, admin, `CREATE DOMAIN amount AS numeric; CREATE DOMAIN span AS interval; CREATE TYPE pair AS (n amount, s interval); CREATE DOMAIN doc AS json;
+CREATE TABLE u (n amount, s span, p pair, list amount[], j doc);
+INSERT INTO u VALUES (1, '1 day', '(1,1 day)', '{1}', '[1]'), (1.0, '24:00', '(1.0,24:00)', '{1.0}', '[ 1]')`)
+		for column, want := range map[string]int{"n": 1, "s": 1, "p": 1, "list": 1, "j": 2} {
+			sets, err := read(db.Query("SELECT RESULTDB u." + column + ", a.id FROM u, author a"))
+			if check(t, err); len(sets[0].rows) != want {
+				t.Errorf("%s has the rows %s, want %d", column, sets[0].rows, want)
+			}
+		}
+	})
+}

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/lib/pq/oid"
@@ -60,8 +61,10 @@ func readType(row Row) typeFact {
 // load reads the types and their parts. The everyday ones cost no round trip.
 func (known typeFacts) load(ctx context.Context, conn *backend.Conn, types []OID) error {
 	var missing []OID
-	for _, id := range types {
-		if _, ok := known[id]; ok {
+	for queue := slices.Clone(types); len(queue) > 0; queue = queue[1:] {
+		id := queue[0]
+		if fact, ok := known[id]; ok {
+			queue = append(queue, fact.parts...) // the facts about a statement leave out built-in types
 			continue
 		}
 		name, ok := everyday[oid.Oid(id)]
