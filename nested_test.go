@@ -121,3 +121,15 @@ func TestUnderratedTablesStayLinear(t *testing.T) {
 		}
 	}
 }
+
+func TestAPageFindsItsChildrenByAnArrayOfKeys(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, shop+"CREATE INDEX ON book (author_id);")+" resultdb.strategy=semijoin")
+	const page = " a.id, b.id" + withBooks + "ORDER BY a.id, b.id DESC LIMIT $1 OF a"
+	expectValues[shelf](t, db, "SELECT"+page, "[{1 0 [11 10]} {2 0 [12]} {3 0 []}]", 3)
+	expectValues[shelf](t, db, "SELECT"+page, "[]", 0)
+	expect(t, db, "SELECT RESULTDB"+page, "author(id): 1\nbook(id): 10; 11", 1)
+	sets, err := read(db.Query("EXPLAIN SELECT RESULTDB"+page, 1))
+	if explained := format(sets, true); err != nil || !strings.Contains(explained, "b.author_id = ANY (ARRAY(") {
+		t.Errorf("got error %v and the plan\n%s", err, explained)
+	}
+}

@@ -67,7 +67,7 @@ type binder struct {
 	listCalls []ownedCall
 	// ownerless is set if no item has an owner, and aggregated if they then aggregate all flat rows.
 	ownerless, aggregated bool
-	sortsBySet            bool // a term of ORDER BY returns a set
+	clauseReturnsSet      bool // as GROUP BY generate_series(1, 2) does, which repeats the flat rows
 	// owners has, by output, those that are not the set's relation. Reowned is what the structs ask them to be.
 	owners, reowned map[int]owner
 }
@@ -171,8 +171,15 @@ func (b *binder) walkStatement() {
 			b.walk(value, b.top)
 		}
 	}
+	first := len(b.notes)
 	b.walkAll(slices.Concat(stmt.GetSortClause(), stmt.GetGroupClause(), stmt.GetDistinctClause(), stmt.GetWindowClause(),
 		[]*pg.Node{stmt.GetWhereClause(), stmt.GetHavingClause(), stmt.GetLimitCount(), stmt.GetLimitOffset()}), b.top)
+	for _, n := range b.notes[first:] {
+		if n.returnsSet {
+			b.q.HasVolatileExprs, b.clauseReturnsSet = true, true
+			b.needFlat(b.Text(n.Span), "it returns a set")
+		}
+	}
 	slices.SortStableFunc(b.notes, func(a, b note) int { return a.Start - b.Start })
 }
 

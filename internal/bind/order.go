@@ -133,10 +133,6 @@ func (b *binder) sortItem(node *pg.Node, in syntax.Span) (item query.Item, sorte
 	if t.behaviour == catalog.Volatile {
 		b.needFlat(b.Text(in), "it is volatile")
 	}
-	if t.returnsSet {
-		b.q.HasVolatileExprs, b.sortsBySet = true, true
-		b.needFlat(b.Text(in), "it returns a set")
-	}
 	if b.overParts() && slices.ContainsFunc(b.callsIn(in, true), b.needsPart) {
 		var owners query.RelSet
 		b.requireComputable(in, t)

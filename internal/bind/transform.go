@@ -51,7 +51,7 @@ func (b *binder) bindTransform() {
 	}
 
 	t := b.transform()
-	t.Grouped, t.Multiplied = b.grouped() || b.aggregated, multiplied || b.sortsBySet
+	t.Grouped, t.Multiplied = b.grouped() || b.aggregated, multiplied || b.clauseReturnsSet
 	for _, term := range b.order {
 		term.Item = b.inWide(term.Item, term.span)
 		t.Order = append(t.Order, term.Sort)
