@@ -218,28 +218,30 @@ func (b *listingBuilder) count(n int) string {
 // asFlat leaves a whole formula to the server, as the flat query is valid SQL with it.
 func (b *listingBuilder) asFlat(f *formula) *formula { return b.plain(f.sql, f.mentions()) }
 
+// group adds a column to GROUP BY.
+func (b *listingBuilder) group(c column) *formula {
+	if !slices.Contains(b.l.groupBy, c.String()) {
+		b.l.groupBy = append(b.l.groupBy, c.String())
+	}
+	return b.column(c)
+}
+
 // drawGrouped draws a statement with GROUP BY.
 func (b *listingBuilder) drawGrouped() {
 	var keys []*formula
 	var paged []int
-	group := func(c column) *formula {
-		if !slices.Contains(b.l.groupBy, c.String()) {
-			b.l.groupBy = append(b.l.groupBy, c.String())
-		}
-		return b.column(c)
-	}
 	for range 1 + b.below(3) {
 		rel := b.anyRelation()
-		keys = append(keys, group(b.number(rel)))
+		keys = append(keys, b.group(b.number(rel)))
 		// Without a column that is NULL only in padding, a group could be padding in part.
-		if group(column{rel, "rid"}); b.relations[rel].reads == nil {
+		if b.group(column{rel, "rid"}); b.relations[rel].reads == nil {
 			paged = append(paged, rel)
 		}
 	}
 	for rel, r := range b.relations {
 		for _, name := range slices.Concat(r.primary, r.joinColumns, []string{"rid"}) {
 			if b.preserving {
-				group(column{rel, name})
+				b.group(column{rel, name})
 			}
 		}
 	}

@@ -14,6 +14,8 @@ type oracle struct {
 	*listing
 	// rows has the flat rows. After evaluate, those that the limits keep, in order.
 	rows []*joinedRow
+	// structs has, for Query, the relations of the struct that a set's windows go to. They run over its values.
+	structs map[int]relSet
 }
 
 // A joinedRow is a flat row. Its values are nil, an int64, a bool or a string.
@@ -219,7 +221,11 @@ func (o *oracle) valueOf(f *formula, set int) func(*joinedRow) any {
 
 // ownPart returns one flat row for each combination in a formula's own part of the join, and that part's relations.
 func (o *oracle) ownPart(f *formula, set int) (rows []*joinedRow, rels relSet) {
-	rels = o.part(f.refs | only(set))
+	needed := f.refs | only(set)
+	if f.kind == window {
+		needed |= o.structs[set]
+	}
+	rels = o.part(needed)
 	seen := map[string]bool{}
 	for _, r := range o.rows {
 		if identity := r.identity(rels); !seen[identity] && !r.padding(set) {

@@ -19,7 +19,7 @@ func TestQueryGivesTheGroupedFlatRows(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n := nestings.Draw(t, "nesting")
 		g := &grouping{oracle: b.oracle(t, n.listing), nesting: n}
-		if g.sortsByUndefined() || g.holdsUndefined() {
+		if g.sortsByUndefined() || g.holdsUndefined() || g.linksUndefined() {
 			t.Skip("the result is not defined")
 		}
 		want := g.group()
@@ -74,12 +74,23 @@ type grouping struct {
 func (g *grouping) holdsUndefined() bool {
 	for _, p := range g.nesting.places {
 		for _, item := range p.entries {
-			if e := g.entries[item]; e.kind != plain && g.isPadded(e.set) && g.nesting.held(g.listing, p) != only(e.set) {
+			e := g.entries[item]
+			report := g.groupBy != nil && e.computed && len(g.nesting.places) == 1
+			if g.isPadded(e.set) && (report || e.kind != plain && g.nesting.held(g.listing, p) != only(e.set)) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// linksUndefined reports whether it is open which flat rows are those of a child that has children:
+// if one of its items has several values for its row, or some flat rows belong to no root.
+func (g *grouping) linksUndefined() bool {
+	return slices.ContainsFunc(g.nesting.places[1:], func(p *place) bool {
+		varies := func(item int) bool { return g.entries[item].computed && g.entries[item].kind != aggregate }
+		return p.children != nil && (g.isPadded(g.nesting.places[0].rel) || slices.ContainsFunc(p.entries, varies))
+	})
 }
 
 // key identifies the value of a place in a flat row. It is "" if there is none.
@@ -100,6 +111,10 @@ func cellsOf(p *place, r *joinedRow) string {
 }
 
 func (g *grouping) group() []member {
+	g.structs = map[int]relSet{}
+	for _, p := range g.nesting.places {
+		g.structs[p.rel] = g.nesting.held(g.listing, p)
+	}
 	g.evaluate()
 	root := g.nesting.places[0]
 	if g.limit > 0 {

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 
 	"pgregory.net/rapid"
 )
@@ -84,21 +85,27 @@ var nestings = rapid.Custom(func(t *rapid.T) *nesting {
 	b := newListingBuilder(t)
 	n := &nesting{keywords: pick(b.dice, "", "", "", "", "RESULTDB ", "RESULTDB PRESERVING ")}
 	n.drawPlaces(b)
-	n.drawItems(b)
-	b.drawTerms()
+	if b.laterals == 0 && b.percent(15) {
+		n.drawGroups(b)
+	} else {
+		n.drawItems(b)
+		b.drawTerms()
+	}
 	if b.percent(20) {
 		b.l.flatArgs = len(b.args)
 		for _, rel := range n.held(b.l, n.places[0]).list() {
 			b.breakTies(rel)
 		}
 		for _, item := range n.places[0].entries { // one may have several values for a row
-			if e := b.l.entries[item]; e.computed && e.kind != aggregate {
+			if e := b.l.entries[item]; e.computed && !strings.HasPrefix(e.sql, "array_agg") {
 				b.addTerm(e.formula, "")
 			}
 		}
 		b.limit, b.offset = 1+b.below(3), pick(b.dice, 0, 0, 1)
 	} else if b.l.flatArgs = len(b.args); b.percent(30) {
-		b.drawPages(span(0, len(b.relations)))
+		b.drawPages(slices.DeleteFunc(span(0, len(b.relations)), func(rel int) bool {
+			return b.l.groupBy != nil && !slices.Contains(b.l.groupBy, column{rel, "rid"}.String())
+		}))
 	}
 	n.listing = b.finish()
 	return n
@@ -166,6 +173,21 @@ func (n *nesting) drawItems(b *listingBuilder) {
 			}
 			p.entries = append(p.entries, item)
 		}
+	}
+}
+
+// drawGroups is drawItems for a statement that groups by the rows of the places.
+func (n *nesting) drawGroups(b *listingBuilder) {
+	for _, p := range n.places {
+		first := len(b.items)
+		b.group(column{p.rel, "rid"})
+		if b.add(b.group(b.number(p.rel)), false); p.isStruct() && b.percent(50) {
+			b.add(b.asFlat(b.aggregate(false)), true)
+		}
+		p.entries = span(first, len(b.items))
+	}
+	for range b.below(3) {
+		b.sortByAnItem()
 	}
 }
 
