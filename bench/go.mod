@@ -3,6 +3,7 @@ module github.com/resultdb-go/resultdb/bench
 go 1.25.0
 
 require (
+	github.com/go-jet/jet/v2 v2.14.1
 	github.com/jackc/pgx/v5 v5.10.0
 	github.com/lib/pq v1.12.3
 	github.com/resultdb-go/resultdb v0.0.0
@@ -13,6 +14,7 @@ require (
 
 require (
 	github.com/fergusstrange/embedded-postgres v1.34.0 // indirect
+	github.com/google/uuid v1.6.0 // indirect
 	github.com/jackc/pgpassfile v1.0.0 // indirect
 	github.com/jackc/pgservicefile v0.0.0-20240606120523-5a60cdf6a761 // indirect
 	github.com/jackc/puddle/v2 v2.2.2 // indirect

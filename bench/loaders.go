@@ -6,10 +6,12 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"regexp"
 	"slices"
+	"strings"
 
+	"github.com/go-jet/jet/v2/qrm"
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 	"gorm.io/driver/postgres"
 	"gorm.io/gorm"
 	"gorm.io/gorm/logger"
@@ -19,7 +21,7 @@ import (
 
 // A Post is what every loader fills. Posts and their collections are ordered by ID.
 type Post struct {
-	ID          int
+	ID          int `sql:"primary_key"`
 	Title, Body string
 	Comments    []Comment
 	Votes       []Vote
@@ -28,14 +30,14 @@ type Post struct {
 
 // A Comment belongs to one post.
 type Comment struct {
-	ID     int
+	ID     int `sql:"primary_key"`
 	PostID int `json:"post_id"`
 	Body   string
 }
 
 // A Vote belongs to one post.
 type Vote struct {
-	ID     int
+	ID     int `sql:"primary_key"`
 	PostID int `json:"post_id"`
 	UserID int `json:"user_id"`
 	Stars  int
@@ -43,12 +45,19 @@ type Vote struct {
 
 // A Tag belongs to many posts.
 type Tag struct {
-	ID   int
+	ID   int `sql:"primary_key"`
 	Name string
 }
 
+const postOrder = " ORDER BY p.id, c.id, v.id, t.id"
+
+func queryPosts(p pool, w workload) func() ([]Post, error) {
+	text := w.text("") + postOrder
+	return func() ([]Post, error) { return multirows.Query[Post](background, p, text, w.args...) }
+}
+
 func nestPosts(p pool, w workload) func() ([]Post, error) {
-	q := p.plain(w.text("RESULTDB PRESERVING")+" ORDER BY p.id, c.id, v.id, t.id", w.args...)
+	q := p.plain(w.text("RESULTDB PRESERVING")+postOrder, w.args...)
 	return func() ([]Post, error) {
 		rows, err := q()
 		if err != nil {
@@ -58,20 +67,8 @@ func nestPosts(p pool, w workload) func() ([]Post, error) {
 	}
 }
 
-// openGORM opens GORM on pgx, as its PostgreSQL driver does, but through a meter.
-func (l *lab) openGORM(dsn string, via network) (*gorm.DB, pool, error) {
-	config, err := pgx.ParseConfig(dsn)
-	if err != nil {
-		return nil, pool{}, errors.New("pgx, which GORM uses, cannot read the DSN") // its error quotes the DSN
-	}
-	delete(config.RuntimeParams, "fallback_application_name") // pgserver's, and known only to pq
-	m := &meter{via: via}
-	config.DialFunc = m.DialContext
-	// pgx pings a connection that has been idle, as this one is during its rivals' turns.
-	neverPing := stdlib.OptionShouldPing(func(context.Context, stdlib.ShouldPingParams) bool { return false })
-	p := l.newPool(stdlib.GetConnector(*config, neverPing), m)
-	orm, err := gorm.Open(postgres.New(postgres.Config{Conn: p.DB}), &gorm.Config{Logger: logger.Discard})
-	return orm, p, err
+func openGORM(p pool) (*gorm.DB, error) {
+	return gorm.Open(postgres.New(postgres.Config{Conn: p.DB}), &gorm.Config{Logger: logger.Discard})
 }
 
 func preloadPosts(orm *gorm.DB, last int) func() ([]Post, error) {
@@ -165,4 +162,60 @@ func insert[T any](list []T, item T, id func(T) int) []T {
 		return list
 	}
 	return slices.Insert(list, at, item)
+}
+
+// QueryContext lets go-jet map the rows of q.
+func (q query) QueryContext(context.Context, string, ...any) (*sql.Rows, error) { return q() }
+
+// jetPosts has go-jet group the flat join, whose columns it knows by names such as "comment.id".
+// It sorts on the client, as stitchPosts does.
+func jetPosts(p pool, w workload) func() ([]Post, error) {
+	structs := map[byte]string{'p': "post", 'c': "comment", 'v': "vote", 't': "tag"}
+	list, from, _ := strings.Cut(w.text(""), " FROM ")
+	list = regexp.MustCompile(`\w\.\w+`).ReplaceAllStringFunc(list, func(column string) string {
+		return column + ` AS "` + structs[column[0]] + column[1:] + `"`
+	})
+	q := p.prepared(list+" FROM "+from, w.args...)
+	return func() (posts []Post, err error) {
+		_, err = qrm.Query(background, q, "", nil, &posts)
+		slices.SortFunc(posts, func(a, b Post) int { return a.ID - b.ID })
+		for _, p := range posts {
+			slices.SortFunc(p.Comments, func(a, b Comment) int { return a.ID - b.ID })
+			slices.SortFunc(p.Votes, func(a, b Vote) int { return a.ID - b.ID })
+			slices.SortFunc(p.Tags, func(a, b Tag) int { return a.ID - b.ID })
+		}
+		return posts, err
+	}
+}
+
+// batchPosts sends a query for each table in one round trip, through pgx's own interface.
+func batchPosts(conn *pgx.Conn, last int) func() ([]Post, error) {
+	return func() (posts []Post, err error) {
+		var batch pgx.Batch
+		queue := func(text string, targets []any, add func()) {
+			batch.Queue(text, last).Query(func(rows pgx.Rows) error {
+				_, err := pgx.ForEachRow(rows, targets, func() error { add(); return nil })
+				return err
+			})
+		}
+		var (
+			p         Post
+			c         Comment
+			v         Vote
+			t         Tag
+			positions = map[int]int{}
+		)
+		parent := func(id int) *Post { return &posts[positions[id]] }
+		const wanted = " WHERE post_id IN (SELECT id FROM posts WHERE id <= $1) ORDER BY id"
+		queue("SELECT id, title, body FROM posts WHERE id <= $1 ORDER BY id", []any{&p.ID, &p.Title, &p.Body},
+			func() { positions[p.ID], posts = len(posts), append(posts, p) })
+		queue("SELECT id, post_id, body FROM comments"+wanted, []any{&c.ID, &c.PostID, &c.Body},
+			func() { post := parent(c.PostID); post.Comments = append(post.Comments, c) })
+		queue("SELECT id, post_id, user_id, stars FROM votes"+wanted, []any{&v.ID, &v.PostID, &v.UserID, &v.Stars},
+			func() { post := parent(v.PostID); post.Votes = append(post.Votes, v) })
+		queue("SELECT post_id, id, name FROM post_tags JOIN tags ON id = tag_id"+wanted, []any{&p.ID, &t.ID, &t.Name},
+			func() { post := parent(p.ID); post.Tags = append(post.Tags, t) })
+		err = conn.SendBatch(background, &batch).Close()
+		return posts, err
+	}
 }

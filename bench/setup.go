@@ -57,7 +57,7 @@ func client() string {
 	parts := []string{runtime.Version()}
 	if build, ok := debug.ReadBuildInfo(); ok {
 		for _, module := range build.Deps {
-			if slices.Contains([]string{"github.com/lib/pq", "github.com/jackc/pgx/v5", "gorm.io/gorm"}, module.Path) {
+			if slices.Contains([]string{"github.com/lib/pq", "github.com/jackc/pgx/v5", "gorm.io/gorm", "github.com/go-jet/jet/v2"}, module.Path) {
 				parts = append(parts, module.Path+" "+module.Version)
 			}
 		}
