@@ -133,3 +133,18 @@ func TestAPageFindsItsChildrenByAnArrayOfKeys(t *testing.T) {
 		t.Errorf("got error %v and the plan\n%s", err, explained)
 	}
 }
+
+func TestAFlatRowWithoutARootFillsNothing(t *testing.T) {
+	type book struct {
+		ID     int
+		Prizes []string
+	}
+	type author struct {
+		ID    int
+		Books []book
+	}
+	everyStrategy(t, func(t *testing.T, db, _ *sql.DB) {
+		expectValues[author](t, db, `SELECT a.id, b.id, p.name FROM book b JOIN prize p ON p.author_id = b.author_id
+			LEFT JOIN author a ON a.id = b.author_id AND p.name = 'gold' ORDER BY a.id, b.id`, "[{1 [{10 [gold]} {11 [gold]}]}]")
+	})
+}

@@ -38,6 +38,9 @@ func (f *flatRows) nest() {
 		f.requireAny(root.Rels)
 		f.reduced = query.RelSet{}
 	}
+	for _, rel := range root.Required.Minus(f.chain.Inner()).List() { // within a step of several
+		f.requireAny(query.Rels(rel))
+	}
 	for _, page := range f.pages() {
 		if page.Of.Empty() {
 			f.page(page, root.rels, root.Required)
