@@ -94,8 +94,11 @@ func received(ctx context.Context, t *testing.T, s statement, db *sql.DB, shards
 }
 
 func testPushdown(t *testing.T, db *sql.DB, shards []*sql.DB) {
+	// A statement that is new, since auto may time a second plan for one that is repeated.
+	s := easyLectures
+	s.sql = strings.Replace(s.sql, "WHERE", "WHERE true AND", 1)
 	eachStrategy(t, func(ctx context.Context, t *testing.T) {
-		for i, scans := range received(ctx, t, easyLectures, db, shards) {
+		for i, scans := range received(ctx, t, s, db, shards) {
 			if len(scans) != 1 || !strings.Contains(scans[0], "difficulty = ") {
 				t.Errorf("shard %d got the scans %q, want one, with the filter", i, scans)
 			}
