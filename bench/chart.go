@@ -39,7 +39,7 @@ const (
 )
 
 // colors are Okabe and Ito's, which stay apart for the color-blind.
-var colors = []string{"#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"}
+var colors = []string{"#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#999999"}
 
 func (c *chart) svg() []byte {
 	var slowest float64

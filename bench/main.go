@@ -36,7 +36,6 @@ var experiments = []experiment{
 	{"growth", growthExperiment},
 	{"cold", coldExperiment},
 	{"alternate", alternateExperiment},
-	{"snapshot", snapshotExperiment},
 }
 
 // The limits of -scale. Below the first, some workloads find no rows. Above the

@@ -63,11 +63,8 @@ func scan[T any](q query, visit func(set int, row []T)) error {
 func (q query) drain() error { return scan(q, func(int, []any) {}) }
 
 // summarize sums up the sets as they come.
-func (q query) summarize() (summary, error) { return q.summarizeFrom(0) }
-
-// summarizeFrom is summarize for a query that stands for the sets of a larger result, from first on.
-func (q query) summarizeFrom(first int) (s summary, err error) {
-	err = scan(q, func(set int, row []sql.RawBytes) { s.add(summary{1, size(row), hashRow(first+set, row)}) })
+func (q query) summarize() (s summary, err error) {
+	err = scan(q, func(set int, row []sql.RawBytes) { s.add(summary{1, size(row), hashRow(set, row)}) })
 	return s, err
 }
 

@@ -17,7 +17,7 @@ import (
 
 // Analyse analyses the statement anew, inside a transaction on conn. The result is current until that ends.
 func (s *Statement) Analyse(ctx context.Context, conn *backend.Conn) (_ *Analysis, err error) {
-	defer s.refusePanic(&err)
+	defer refusePanic(s.Text, &err)
 	parsed, err := s.parse()
 	if invalid := new(syntax.Error); errors.As(err, &invalid) {
 		// The server's verdict is the one to report, if it has one.
@@ -35,7 +35,7 @@ func (s *Statement) Analyse(ctx context.Context, conn *backend.Conn) (_ *Analysi
 // may be out of date. It needs no transaction, and on pq two round trips. If it fails,
 // only Analyse can tell why.
 func (s *Statement) AnalyseFromCache(ctx context.Context, conn *backend.Conn) (_ *Analysis, err error) {
-	defer s.refusePanic(&err)
+	defer refusePanic(s.Text, &err)
 	parsed, err := s.parse()
 	if err != nil {
 		return nil, err

@@ -48,7 +48,8 @@ type choice struct {
 const maxPlans = 32
 
 // Plan chooses the plan for a call. It asks conn for estimates, unless it needs none or has some that will do for args.
-func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*Plan, error) {
+func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (_ *Plan, err error) {
+	defer refusePanic(a.Query.Wide, &err)
 	t := &a.knowledge.tuner
 	t.mu.Lock()
 	c := choice{strategy: strategy, epoch: t.epoch, replan: t.timedOut && t.unsettled > 0}
@@ -76,7 +77,8 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 }
 
 // NextTrial returns the trial that a call of auto should run first, or nil.
-func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (*Trial, error) {
+func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (_ *Trial, err error) {
+	defer refusePanic(a.Query.Wide, &err)
 	q, t := a.Query, &a.knowledge.tuner
 	if q.Volatile || len(q.Relations) == 1 {
 		return nil, nil
@@ -93,7 +95,6 @@ func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []dri
 		if rival == plan.Client && tooLarge || trial.rival.generic && !a.mayHideArguments() {
 			continue
 		}
-		var err error
 		if trial.Plan, err = a.planFor(ctx, conn, choice{strategy: rival, generic: trial.rival.generic}, args); err != nil {
 			return nil, err
 		}
@@ -158,7 +159,8 @@ func (a *Analysis) Overflowed() {
 }
 
 // Explained is Plan for EXPLAIN. Unless real times have decided, it takes estimates for just these arguments.
-func (a *Analysis) Explained(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (*Plan, error) {
+func (a *Analysis) Explained(ctx context.Context, conn *backend.Conn, strategy plan.Strategy, args []driver.NamedValue) (_ *Plan, err error) {
+	defer refusePanic(a.Query.Wide, &err)
 	p, err := a.Plan(ctx, conn, strategy, args)
 	if err != nil || p.choice.reason != "" || p.choice.estimates == nil {
 		return p, err

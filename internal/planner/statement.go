@@ -52,7 +52,7 @@ func (s *Statement) bind(k *knowledge) *Analysis {
 		return nil
 	}
 	var fault error // Analyse will meet it again
-	defer s.refusePanic(&fault)
+	defer refusePanic(s.Text, &fault)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if a := s.analyses[k]; a != nil {
@@ -78,10 +78,10 @@ func (s *Statement) keep(a *Analysis) *Analysis {
 	return a
 }
 
-// refusePanic turns a fault in binding into a refusal. SQL has too many forms for an
+// refusePanic turns a fault in binding or rewriting into a refusal. SQL has too many forms for an
 // odd one to be allowed to end the program.
-func (s *Statement) refusePanic(err *error) {
+func refusePanic(text string, err *error) {
 	if cause := recover(); cause != nil {
-		*err = query.Refuse(fmt.Sprintf("internal error (%v)", cause), s.Text, "please report it, and try a simpler form")
+		*err = query.Refuse(fmt.Sprintf("internal error (%v)", cause), text, "please report it, and try a simpler form")
 	}
 }
