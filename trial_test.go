@@ -67,6 +67,20 @@ func TestRealTimesCorrectTheEstimates(t *testing.T) {
 	expectWords(t, fetch(t, db, "EXPLAIN "+query), "Strategy: client (chosen by auto: in a trial, the split on the client took")
 }
 
+func TestATrialRepeatsNoHiddenEffect(t *testing.T) {
+	dsn := pgtest.DSN(t, crowded+`; CREATE SEQUENCE calls;
+		CREATE FUNCTION counts(int) RETURNS boolean LANGUAGE sql AS $$SELECT nextval('calls') > 0$$;
+		CREATE DOMAIN counted AS int CHECK (counts(VALUE))`)
+	db, log := observed(t, dsn)
+	const calls = 5
+	for range calls {
+		fetch(t, db, "SELECT RESULTDB p.id::counted, c.id FROM parent p JOIN child c ON c.id = p.id")
+	}
+	if got := scalar[int](t, db, "SELECT last_value FROM calls"); got != calls {
+		t.Errorf("%d calls with %d trials had %d effects", calls, log.trials(), got)
+	}
+}
+
 func TestWhereNoTrialRuns(t *testing.T) {
 	dsn := pgtest.DSN(t, crowded+"; CREATE SEQUENCE calls")
 	t.Run("effects", func(t *testing.T) {

@@ -125,6 +125,43 @@ func TestPgxOptionsAmongTheArguments(t *testing.T) {
 	wantEqual(t, "ordinary SQL", queryValue[int](t, db, "SELECT @id::int", pgx.NamedArgs{"id": 7}), 7)
 }
 
+// A canceller ends a context after a statement that starts in some way.
+type canceller struct {
+	prefix string
+	cancel context.CancelFunc
+	sql    string
+}
+
+func (c *canceller) TraceQueryStart(ctx context.Context, _ *pgx.Conn, data pgx.TraceQueryStartData) context.Context {
+	c.sql = data.SQL
+	return ctx
+}
+
+func (c *canceller) TraceQueryEnd(context.Context, *pgx.Conn, pgx.TraceQueryEndData) {
+	if strings.HasPrefix(c.sql, c.prefix) {
+		c.cancel()
+	}
+}
+
+// Unlike pq, pgx leaves the transaction alive when a context ends between two statements.
+func TestACancelledTrialLeavesNoSetting(t *testing.T) {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	config := pgxConfig(t, pgtest.DSN(t, sample.Schema), pgx.QueryExecModeCacheStatement).ConnConfig
+	config.Tracer = &canceller{prefix: "SET LOCAL statement_timeout", cancel: cancel}
+	tx, err := openConnector(t, resultdb.NewConnector(stdlib.GetConnector(*config))).Begin()
+	must(t, err)
+	defer tx.Rollback()
+	for call := 0; ctx.Err() == nil && call < 10; call++ {
+		_, err = tx.ExecContext(ctx, "SELECT RESULTDB p.name, g.lid FROM professors p JOIN give g ON g.pid = p.id")
+	}
+	var settings string
+	must(t, tx.QueryRow("SELECT current_setting('statement_timeout') || ' ' || current_setting('transaction_read_only')").Scan(&settings))
+	if !errors.Is(err, context.Canceled) || settings != "0 off" {
+		t.Errorf("the call ends with %v, and leaves the settings %q", err, settings)
+	}
+}
+
 func TestPgxPool(t *testing.T) {
 	config := pgxConfig(t, pgtest.DSN(t, sample.Schema+"; CREATE TABLE other (n int)"), queryModes[0])
 	config.MaxConns = 1

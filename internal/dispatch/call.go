@@ -187,7 +187,7 @@ func (c *call) finish(cause error) error {
 	}
 	c.report(err)
 	if err == nil && c.counts != nil {
-		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Total: time.Since(c.start), Rows: c.rows, Trial: c.trial})
+		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Total: time.Since(c.planned), Rows: c.rows, Trial: c.trial})
 	}
 	switch {
 	case c.analysis == nil:

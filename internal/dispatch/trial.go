@@ -44,17 +44,35 @@ func (c *call) tryRival() error {
 	if err != nil || spare <= t.Limit+time.Millisecond {
 		return err
 	}
-	if err := c.conn.base.Exec(c.ctx, "SAVEPOINT resultdb_trial"); err != nil {
+	// Read-only mode stops the effects that the binder cannot see, such as those of a user's cast.
+	if err := c.conn.base.Exec(c.ctx, "SAVEPOINT resultdb_trial; SET LOCAL transaction_read_only = on"); err != nil {
 		return err
 	}
 	r := &race{call: c, Trial: t}
 	failure := r.measure(min(spare, t.Limit+maxPlanning))
-	if failure != nil && interrupted(c.ctx, failure) && !r.timedOut(failure) {
-		return failure // someone has cancelled the call, or the connection is lost
+	if err = c.undoTrial(); err == nil {
+		c.conn.prepared.drop(r.key)
 	}
-	err = c.undoTrial()
-	c.conn.prepared.drop(r.key)
 	c.trial, t.Cost = t, time.Since(start)
+	// Any other failure just means that the rival has lost.
+	if failure != nil && (err != nil || c.ctx.Err() != nil) {
+		return failure
+	}
+	return err
+}
+
+// undoTrial rolls back to the savepoint, which also restores the settings. On a busy server
+// the trial's short timeout can strike even that. The error lifts the timeout, so it tries again.
+func (c *call) undoTrial() (err error) {
+	ctx := context.WithoutCancel(c.ctx)
+	for range 3 {
+		if err = c.conn.base.Exec(ctx, "ROLLBACK TO resultdb_trial"); err == nil {
+			err = c.conn.base.Exec(ctx, "RELEASE resultdb_trial")
+		}
+		if pgerr.Code(err) != "57014" {
+			break
+		}
+	}
 	return err
 }
 
@@ -74,26 +92,11 @@ func (c *call) spareTime() (time.Duration, error) {
 	return spare, err
 }
 
-// undoTrial rolls back to the savepoint, which also restores the settings.
-func (c *call) undoTrial() error {
-	ctx := context.WithoutCancel(c.ctx)
-	err := c.conn.base.Exec(ctx, "ROLLBACK TO resultdb_trial")
-	if pgerr.Code(err) == "57014" { // the trial's own timeout, which this error has lifted
-		err = c.conn.base.Exec(ctx, "ROLLBACK TO resultdb_trial")
-	}
-	if err != nil {
-		return err
-	}
-	return c.conn.base.Exec(ctx, "RELEASE resultdb_trial")
-}
-
 // A race is a trial under way.
 type race struct {
 	*call
 	*planner.Trial
 	key preparedKey
-	// expires is when the latest statement would time out, at the earliest.
-	expires time.Time
 }
 
 // measure fills in the trial's outcome.
@@ -118,7 +121,7 @@ func (r *race) measure(planningLimit time.Duration) (err error) {
 		return err
 	}
 	for n, spent := 0, time.Duration(0); n < maxRuns && spent+r.Took < limit; n++ {
-		took, err := r.run(sql, stmt, limit)
+		took, err := r.run(sql, stmt)
 		if err != nil {
 			return err
 		}
@@ -139,7 +142,7 @@ func (r *race) warmUp(sql string, limit time.Duration) (prepared, error) {
 	}
 	var spent time.Duration
 	for n := range serverPlannings {
-		took, err := r.run(sql, stmt, limit)
+		took, err := r.run(sql, stmt)
 		if !errors.Is(err, errStale) {
 			return nil, err
 		}
@@ -156,14 +159,12 @@ func (r *race) warmUp(sql string, limit time.Duration) (prepared, error) {
 }
 
 func (r *race) setTimeout(limit time.Duration) error {
-	r.expires = time.Now() // the limit before may still strike
 	return r.conn.base.Exec(r.ctx, fmt.Sprint("SET LOCAL statement_timeout = ", limit.Milliseconds()))
 }
 
 // run reads the rival's result, and returns how long that took.
-func (r *race) run(sql string, stmt prepared, limit time.Duration) (time.Duration, error) {
+func (r *race) run(sql string, stmt prepared) (time.Duration, error) {
 	start := time.Now()
-	r.expires = start.Add(limit.Truncate(time.Millisecond) * 9 / 10) // the server's clock may run faster
 	rows, err := r.execute(r.ctx, sql, stmt)
 	if err != nil {
 		return 0, err
@@ -183,8 +184,3 @@ func (r *race) run(sql string, stmt prepared, limit time.Duration) (time.Duratio
 	return time.Since(start), nil
 }
 
-// timedOut reports whether err comes from the trial's own time limit, or from lock_timeout.
-func (r *race) timedOut(err error) bool {
-	code := pgerr.Code(err)
-	return r.ctx.Err() == nil && (code == "55P03" || code == "57014" && !time.Now().Before(r.expires))
-}

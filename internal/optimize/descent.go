@@ -63,7 +63,7 @@ func (m *model) descend(shape *semijoin.Tree) *descent {
 		d.Root.Down, d.cost = Lateral, m.above.rows*perProbe
 	default:
 		d.Root.Descent, d.cost = m.reach(d.Root, *m.above)
-		rows = m.reduced(rows, *m.above, false)
+		rows, d.Root.spared = m.reduced(rows, *m.above, false), d.cost < m.scanAll(rows.rels)
 	}
 	d.visit(d.Root, rows)
 
@@ -101,6 +101,7 @@ func (d *descent) visit(f *Fold, rows flow) {
 	for _, child := range f.Children {
 		reached := d.reduced(child.size, rows, false)
 		form, cost := d.reach(child, rows)
+		child.spared = cost < d.scanAll(child.size.rels)
 		child.Descent, child.Up, cost = form, Hash, cost+store(rows)+hashing(reached, rows)
 		whole := d.scanAll(child.size.rels) + hashing(child.size, rows)
 		if slices.Contains(d.Down, child) {

@@ -10,6 +10,7 @@ package optimize
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/plan"
@@ -92,8 +93,9 @@ func Descent(q *query.Query, estimates *plan.Estimates) Choice {
 	return c
 }
 
-// Best returns the best of the candidates. One join is split on the client if it fits there. Unless the passes
-// promise a large saving the descent wins, since it loses little if the estimates are right, and gains much if they are too low.
+// Best returns the best of the candidates. One join is split on the client if it fits there.
+// A descent that spares some scan wins unless the passes promise a large saving, since it
+// loses little if the estimates are right, and gains much if they are too low.
 func Best(q *query.Query, estimates *plan.Estimates) Choice {
 	passes := Passes(q, estimates)
 	if passes.dealable {
@@ -102,7 +104,7 @@ func Best(q *query.Query, estimates *plan.Estimates) Choice {
 	if !estimates.Known() || passes.Trees == nil && !passes.Heavy() {
 		return passes
 	}
-	if descent := Descent(q, estimates); descent.Cost < passes.Cost+heavyCost {
+	if descent := Descent(q, estimates); descent.Cost < passes.Cost+heavyCost && slices.ContainsFunc(descent.Trees, (*Tree).sparesAScan) {
 		return descent
 	}
 	return passes

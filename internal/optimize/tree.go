@@ -1,6 +1,8 @@
 package optimize
 
 import (
+	"slices"
+
 	"github.com/resultdb-go/resultdb/internal/block"
 	"github.com/resultdb-go/resultdb/internal/query"
 	"github.com/resultdb-go/resultdb/semijoin"
@@ -35,6 +37,8 @@ type Fold struct {
 	Below []*Tree
 
 	size flow // before any reduction
+	// spared is set if a descent reaches its rows for less than a scan costs.
+	spared bool
 }
 
 // A Form is a way to spell a semi-join, and so to have the server compute it.
@@ -91,6 +95,11 @@ func (m *model) newTree(shape *semijoin.Tree) *Tree {
 		t.Down = append(t.Down, t.Folds[e.Child])
 	}
 	return t
+}
+
+// sparesAScan reports whether a descent is expected to gain anything in t or below it.
+func (t *Tree) sparesAScan() bool {
+	return slices.ContainsFunc(t.Folds, func(f *Fold) bool { return f.spared || slices.ContainsFunc(f.Below, (*Tree).sparesAScan) })
 }
 
 // anchored returns the optional blocks that have a set, and hang on f.

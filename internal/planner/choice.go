@@ -113,7 +113,7 @@ func (a *Analysis) mayHideArguments() bool {
 type Run struct {
 	Asked plan.Strategy
 	Plan  *Plan
-	// Took is how long the caller has waited for the plan's rows, or 0 if that was not timed. Total is the time of the whole call.
+	// Took is how long the caller has waited for the plan's rows, or 0 if that was not timed. Total is the time from sending the plan until its rows ended.
 	Took, Total time.Duration
 	// Rows is the size of the result, or -1 if the caller has left some unread.
 	Rows  int64

@@ -16,8 +16,9 @@ const (
 	roundFactor = 8
 	// A rival must be quicker by this share to take over.
 	margin = 0.05
-	// In a call that is quicker than this, planning may be much of the time.
+	// Planning may be much of a quick call, and is little of a slow one.
 	quick = 10 * time.Millisecond
+	slow  = 100 * time.Millisecond
 )
 
 // A Trial is a rival plan to time, beside the one that a call runs.
@@ -49,7 +50,7 @@ type contest struct {
 	champion verdict
 	// last is the time of the latest call, and timed the champion's in a trial of this round, if it had one.
 	last, timed time.Duration
-	// spent is the time of all calls, but for that of their trials, which is in tried.
+	// spent is the time of all runs, and tried that of all trials.
 	spent, tried     time.Duration
 	calls, nextRound int
 	waiting          []entrant
@@ -106,7 +107,7 @@ func (c *contest) record(r Run) {
 	c.calls, c.spent = c.calls+1, c.spent+r.Total
 	ran := entrant{r.Plan.Candidate, r.Plan.Generic}
 	if c.champion.reason == "" && r.Took > 0 {
-		c.champion = verdict{entrant: ran, replan: r.Plan.Heavy && r.Took >= quick}
+		c.champion = verdict{entrant: ran, replan: r.Plan.Heavy && r.Took >= slow}
 	}
 	if ran == c.champion.entrant && r.Took > 0 { // or another call's trial has just changed that
 		c.last = r.Took
@@ -115,7 +116,7 @@ func (c *contest) record(r Run) {
 	if t == nil {
 		return
 	}
-	c.spent, c.tried = c.spent-t.Cost, c.tried+t.Cost
+	c.tried += t.Cost
 	if generic := (entrant{t.rival.candidate, true}); t.PlannedAnew && !t.rival.generic && generic != c.champion.entrant && c.best() < quick {
 		c.waiting = slices.Insert(c.waiting, 0, generic)
 	}

@@ -24,7 +24,7 @@ func play(c *contest, calls int, times map[plan.Strategy]time.Duration, planning
 				t.Took = t.Cost
 			}
 			t.PlannedAnew = true
-			trials, r.Total = trials+string(t.rival.candidate[:1]), r.Total+t.Cost
+			trials += string(t.rival.candidate[:1])
 		}
 		c.record(r)
 	}
