@@ -90,6 +90,12 @@ func TestWhichRelationAFieldStandsFor(t *testing.T) {
 			}], `[{Name:ann,Articles:[{Title:one,Replies:[{Body:x}]}],Received:[x]}]`},
 		{"through a link table", `SELECT a.title, l.name` + fromArticles + joinLabels + `ORDER BY a.id`,
 			query[Article], `[{Title:one,Labels:[{Name:go}]},{Title:two,Labels:[]}]`},
+		{"a shared child with a lookup and a collection", `SELECT a.title, u.name, c.name, r.body` + fromArticles + `JOIN users u ON u.id >= a.id AND u.id = 2
+			JOIN countries c ON c.id = u.country_id JOIN replies r ON r.user_id = u.id ORDER BY a.id LIMIT 2`,
+			query[struct {
+				Title string
+				Users []User
+			}], `[{Title:one,Users:[{Name:bob,Country:{Name:de},Replies:[{Body:x}]}]},{Title:two,Users:[{Name:bob,Country:{Name:de},Replies:[{Body:x}]}]}]`},
 		{"through a struct without columns", `SELECT a.title, c.name` + fromArticles + joinWriter + `JOIN countries c ON c.id = u.country_id`,
 			query[Article], `[{Title:one,Writer:{Country:{Name:fr}}}]`},
 		{"one type under two aliases, each with its lookup", `SELECT a.title, writer.name, wc.name, editor.name, ec.name` + fromArticles + `

@@ -19,8 +19,9 @@ type gathering struct {
 	// ids numbers the IDs as they come, in values or in links, and valueOf has the value of each number, or -1.
 	ids     ident.Numbering
 	valueOf []int32
-	// current is the value that the row being read stands for.
-	current int32
+	// current is the value that the row being read stands for. If repeated, an earlier row did too.
+	current  int32
+	repeated bool
 	// parents and children are the two sides of the links. A side that Link locates has numbers of IDs, and the other values.
 	parents, children []int32
 
@@ -104,11 +105,11 @@ func readPlaced(rows *sql.Rows, set, width int, all []gathering, m *misfits) err
 }
 
 func (g *gathering) addValue(row []any, m *misfits) {
-	g.current = int32(g.len())
+	g.current, g.repeated = int32(g.len()), false
 	if g.ID != nil {
 		number := g.ids.Number(row, g.ID)
 		if known := g.value(number); known >= 0 {
-			g.current = known
+			g.current, g.repeated = known, true
 			return
 		}
 		for int(number) >= len(g.valueOf) {
@@ -132,6 +133,8 @@ func (g *gathering) value(number int32) int32 {
 
 func (g *gathering) addLinks(row []any) (err error) {
 	switch at := g.Link.Child; {
+	case g.Link.Parent == nil && g.parent.repeated:
+		return nil
 	case at == nil:
 		g.children = append(g.children, g.current)
 	case !slices.ContainsFunc(at, func(i int) bool { return row[i] != nil }):

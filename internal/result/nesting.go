@@ -130,7 +130,8 @@ type Placement struct {
 type Link struct {
 	// Set is the child's, the parent's, or one that has only pairs.
 	Set int
-	// Parent locates the parent's ID. If nil, Set is the parent's, and the row itself is meant.
+	// Parent locates the parent's ID. If nil, Set is the parent's, and the row itself is meant,
+	// unless it repeats a value.
 	// A pair whose parent or child is not among the values counts for nothing.
 	Parent []int
 	// Child is likewise. A row whose Child is all NULLs pairs nothing.

@@ -34,7 +34,8 @@ func TestComputedItemsAndPagingGiveTheDefinition(t *testing.T) {
 			t.Skip("the order is not defined")
 		}
 		all := len(o.rows)
-		if o.evaluate(); l.limit > 0 {
+		o.evaluate()
+		if o.turnPages(); l.limit > 0 {
 			o.rows = o.rows[min(l.offset, all):min(l.offset+l.limit, all)]
 		}
 		b.tally.count(notEmpty, len(o.rows) > 0)

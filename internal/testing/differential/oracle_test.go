@@ -12,7 +12,7 @@ import (
 // An oracle computes a listing in Go. The server only joins, and evaluates plain formulas.
 type oracle struct {
 	*listing
-	// rows has the flat rows. After evaluate, those that the limits keep, in order.
+	// rows has the flat rows, and later those that the limits keep, in order.
 	rows []*joinedRow
 	// structs has, for Query, the relations of the struct that a set's windows go to. They run over its values.
 	structs map[int]relSet
@@ -108,7 +108,7 @@ func (r *joinedRow) allPadding(rels relSet) bool {
 	return !slices.ContainsFunc(rels.list(), func(rel int) bool { return !r.padding(rel) })
 }
 
-// evaluate computes the items and the sort terms, sorts the rows, and applies the limits.
+// evaluate computes the items and the sort terms, and sorts the rows.
 func (o *oracle) evaluate() {
 	for _, e := range o.entries {
 		value := o.valueOf(e.formula, e.set)
@@ -123,6 +123,9 @@ func (o *oracle) evaluate() {
 		}
 	}
 	slices.SortStableFunc(o.rows, o.order(func(placedTerm) bool { return true }))
+}
+
+func (o *oracle) turnPages() {
 	for _, p := range o.pages {
 		o.turnTo(p)
 	}

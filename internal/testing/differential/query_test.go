@@ -84,12 +84,12 @@ func (g *grouping) holdsUndefined() bool {
 	return false
 }
 
-// linksUndefined reports whether it is open which flat rows are those of a child that has children:
-// if one of its items has several values for its row, or some flat rows belong to no root.
+// linksUndefined reports whether it is open which flat rows are those of a child that has children,
+// as one of its items may have several values for its row.
 func (g *grouping) linksUndefined() bool {
 	return slices.ContainsFunc(g.nesting.places[1:], func(p *place) bool {
 		varies := func(item int) bool { return g.entries[item].computed && g.entries[item].kind != aggregate }
-		return p.children != nil && (g.isPadded(g.nesting.places[0].rel) || slices.ContainsFunc(p.entries, varies))
+		return p.children != nil && slices.ContainsFunc(p.entries, varies)
 	})
 }
 
@@ -117,11 +117,10 @@ func (g *grouping) group() []member {
 	}
 	g.evaluate()
 	root := g.nesting.places[0]
-	if g.limit > 0 {
+	g.rows = slices.DeleteFunc(g.rows, func(r *joinedRow) bool { return g.key(root, r) == "" })
+	if g.turnPages(); g.limit > 0 {
 		numbers, first := map[string]map[string]int{}, page{limit: g.limit, offset: g.offset}
-		g.rows = slices.DeleteFunc(g.rows, func(r *joinedRow) bool {
-			return g.key(root, r) == "" || !first.holds(number(numbers, "", g.key(root, r)))
-		})
+		g.rows = slices.DeleteFunc(g.rows, func(r *joinedRow) bool { return !first.holds(number(numbers, "", g.key(root, r))) })
 	}
 	values := map[*place]map[string]*value{}
 	for _, p := range g.nesting.places {
