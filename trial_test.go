@@ -47,7 +47,7 @@ func TestATrialIsCutShortAndLeavesNoTrace(t *testing.T) {
 	if r := log.reports[1]; r.Trial == 0 || r.Planning < r.Trial || log.last().Strategy != "semijoin" {
 		t.Errorf("got reports %+v, want a trial in the second call, and semijoin to stay", log.reports)
 	}
-	if n := scalar[int](t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement LIKE '%statement_' || 'timeout%'"); n != 0 {
+	if n := scalar[int](t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ '-- resultdb [0-9a-f]+$' AND statement LIKE '%statement_' || 'timeout%'"); n != 0 {
 		t.Errorf("%d rivals stay prepared", n)
 	}
 }

@@ -80,7 +80,8 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 	}
 	nodes, _ := g.walk(roots, (*node).involves)
 	for _, n := range nodes {
-		if n.kind == dataType && !n.missing {
+		// The fields of a row type can change while its node stays current, so Describe asks for those.
+		if n.kind == dataType && !n.missing && n.dataType.relation == 0 {
 			f.types[parseOID(n.key)] = n.dataType
 		}
 		f.otherCollation = f.otherCollation || n.hasOtherCollation()
