@@ -49,7 +49,7 @@ func TestValuesCompareAsOnTheServer(t *testing.T) {
 
 func TestValueOutsideItsFormIsAnError(t *testing.T) {
 	for form, value := range map[result.Form]any{
-		result.Exact: 1.5, result.Trimmed: int64(1), result.Decimal: "1", result.Float: []byte("1"), result.Instant: struct{}{},
+		result.Exact: 1.5, result.Trimmed: int64(1), result.Decimal: true, result.Float: []byte("1"), result.Instant: struct{}{},
 	} {
 		key := Key{Operand: result.Operand{Form: form}, dict: newDictionary()}
 		if key.Scan(value) == nil {
