@@ -183,4 +183,3 @@ func (r *race) run(sql string, stmt prepared) (time.Duration, error) {
 	}
 	return time.Since(start), nil
 }
-
