@@ -119,6 +119,7 @@ func (f *flatRows) store(rel int) {
 	reduced := false
 	switch l := f.chain.Links[at]; {
 	case l.Nested != nil:
+		delete(f.survivors, rel) // all its rows decide what is padded, as in reaching
 		h := f.home(rel, true)
 		in, f.written = input{from: []string{h.from.Text}, locate: h.locate}, f.written.With(rel)
 	case l.Reads.Empty():
