@@ -2,6 +2,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"strings"
@@ -173,7 +174,10 @@ func TestAbandonedRows(t *testing.T) {
 					r.ctx.end(context.Canceled)
 				}
 				r.awaitIdle()
-				must(t, rows.Close())
+				// pgx reports the cancel if this Close comes before that of package sql.
+				if err := rows.Close(); !errors.Is(err, r.ctx.Err()) {
+					must(t, err)
+				}
 				r.succeed()
 			})
 		}
