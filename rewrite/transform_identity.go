@@ -142,8 +142,16 @@ func (f *flatRows) ownRows(rel int) (_ input, reduced bool) {
 	f.storeBefore(rel)
 	reached, all := f.reaching(rel)
 	for {
-		c := reached.cut(own, own)
+		c := reached.trusted(own, own).Cut(own)
+		other, unstored := reached.unstored(c)
+		if unstored && !reached.chain.Closure(query.Rels(other)).Has(rel) {
+			reached.store(other)
+			continue
+		}
 		repeating := c.Rels().Minus(c.Determined(f.Query, own))
+		if unstored { // it reads this one, and its step would need this one's key
+			repeating = repeating.With(other)
+		}
 		for _, branch := range c.Exists {
 			if branch.Anchor != nil && !f.hasKey(rel) {
 				repeating = repeating.Union(branch.Rels())
