@@ -12,8 +12,7 @@ import (
 )
 
 func TestTheClientFindsTheServersDuplicates(t *testing.T) {
-	dsn := pgtest.DSN(t, `CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-		CREATE TABLE two AS SELECT generate_series(1, 2) AS n`)
+	dsn := pgtest.DSN(t, "CREATE TABLE two AS SELECT generate_series(1, 2) AS n")
 	db, log := observed(t, dsn, resultdb.DefaultStrategy("client"))
 	for i, test := range []struct {
 		typ, values string
@@ -27,13 +26,16 @@ func TestTheClientFindsTheServersDuplicates(t *testing.T) {
 		{"timestamptz", "'2024-01-01 00:00+00', '2024-01-01 01:00+01', '2024-01-01 00:00:00.000001+00', 'infinity', 'infinity'", 3, "client"},
 		{"boolean", "true, false, NULL, true", 3, "client"},
 		{"json", `'{"a":1}', '{"a": 1}', '{"a":1}'`, 2, "client"},
-		{"text COLLATE caseless", "'a', 'A', 'b'", 2, "materialized"},
+		{"text COLLATE ci", "'a', 'A', 'b'", 2, "materialized"},
 		{"float8", "'0', '-0', 'NaN', 'NaN'", 2, "materialized"},
 		{"interval", "'1 day', '24:00'", 1, "materialized"},
 		{"jsonb", "'1.0', '1.00'", 1, "materialized"},
 		{"numeric[]", "'{1.0}', '{1.00}'", 1, "materialized"},
 	} {
 		t.Run(test.typ, func(t *testing.T) {
+			if strings.HasSuffix(test.typ, " ci") {
+				exec(t, db, pgtest.Caseless(t))
+			}
 			values := strings.Split(test.values, ", ")
 			exec(t, db, fmt.Sprintf("CREATE TABLE t%d (id serial PRIMARY KEY, v %s); INSERT INTO t%[1]d (v) VALUES (%[3]s)", i, test.typ, strings.Join(values, "), (")))
 			for items, want := range map[string]string{"v": fmt.Sprint(test.ran, test.distinct), "id, v": fmt.Sprint("client", len(values))} {

@@ -3,6 +3,8 @@ package multirows_test
 import (
 	"fmt"
 	"testing"
+
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 )
 
 func TestQueryLinksByKeysOfAnyType(t *testing.T) {
@@ -22,9 +24,11 @@ func TestQueryLinksByKeysOfAnyType(t *testing.T) {
 		"int[]":       {"{1,2}", "{}", "{1, 2}"},
 	} {
 		t.Run(typ, func(t *testing.T) {
-			open(t, fmt.Sprintf(`
-				CREATE COLLATION ci (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-				CREATE DOMAIN caseless AS text COLLATE ci;
+			types := ""
+			if typ == "caseless" {
+				types = pgtest.Caseless(t)
+			}
+			open(t, types+fmt.Sprintf(`
 				CREATE TABLE shops (id %[1]s PRIMARY KEY, name text);
 				CREATE TABLE brands (id %[1]s PRIMARY KEY, name text);
 				CREATE TABLE stock (shop %[1]s, brand %[1]s, position int, PRIMARY KEY (shop, brand));

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
 	"github.com/resultdb-go/resultdb/multirows"
 )
 
@@ -146,8 +147,7 @@ func TestKeysMatchAsOnTheServer(t *testing.T) {
 		t.Run(tt.left+" with "+tt.right, func(t *testing.T) {
 			schema := `CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE DOMAIN positive AS int CHECK (VALUE > 0);`
 			if tt.left == "caseless" {
-				schema += `CREATE COLLATION ci (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-					CREATE DOMAIN caseless AS text COLLATE ci;`
+				schema += pgtest.Caseless(t)
 			}
 			const table = `CREATE TABLE %[1]s (id serial PRIMARY KEY, k %[2]s); INSERT INTO %[1]s (k) SELECT unnest('{%[3]s}'::%[2]s[]);`
 			db := open(t, schema+fmt.Sprintf(table, "l", tt.left, tt.leftValues)+fmt.Sprintf(table, "r", tt.right, tt.rightValues))

@@ -174,7 +174,7 @@ func TestAbandonedRows(t *testing.T) {
 					r.ctx.end(context.Canceled)
 				}
 				r.awaitIdle()
-				// pgx reports the cancel if this Close comes before that of package sql.
+				// The base driver may report the cancel if this Close comes before that of package sql.
 				if err := rows.Close(); !errors.Is(err, r.ctx.Err()) {
 					must(t, err)
 				}

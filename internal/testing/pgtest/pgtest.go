@@ -10,6 +10,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/resultdb-go/resultdb/internal/pgerr"
 	"github.com/resultdb-go/resultdb/internal/pgserver"
 	"github.com/resultdb-go/resultdb/internal/sample"
 )
@@ -41,6 +42,17 @@ func run(m *testing.M) (code int, err error) {
 		return 0, err
 	}
 	return m.Run(), nil
+}
+
+// Caseless returns the SQL for a type called caseless: text whose collation ignores case.
+// That takes ICU, which conda-forge's older servers lack. On one of those the test is skipped.
+func Caseless(t testing.TB) string {
+	t.Helper()
+	const collation = "CREATE COLLATION ci (provider = icu, locale = 'und-u-ks-level2', deterministic = false);"
+	if err := pgserver.Exec(context.Background(), DSN(t, ""), collation); pgerr.Code(err) == "0A000" {
+		t.Skip(err)
+	}
+	return collation + "CREATE DOMAIN caseless AS text COLLATE ci;"
 }
 
 // DSN runs setupSQL in a schema that lasts as long as the test, and returns a
