@@ -122,9 +122,9 @@ func (f *flatRows) firstRow(derived, rel int, order []term) {
 	rows := f.copy()
 	rows.reduced = f.reduced.With(rel)
 	required := own.Union(f.onlyPadded(rel, order))
-	if rows.probes(rows.cut(termRels(order), required), own, f.few || f.paged) {
+	if c := rows.cut(termRels(order), required); c.Rels().Has(rel) && rows.probes(c, own, f.few || f.paged) {
 		f.joinLateral(derived, rel, label, func(outer func(query.Attr) string) (map[string]string, string) {
-			in := rows.correlated(rows.cut(termRels(order), required), rel, required, outer)
+			in := rows.correlated(c, rel, required, outer)
 			return values(in), in.clauses(" ", " ") + " ORDER BY " + commas(renderTerms(order, in.locate)) + " LIMIT 1"
 		})
 		return
