@@ -177,7 +177,7 @@ const withoutTrials = " resultdb.strategy=semijoin"
 
 // preparedAs returns the name of the prepared statement that a call of someFamilies ends up with, or "" if the server plans each call.
 func preparedAs(t *testing.T, db *sql.DB, last int) string {
-	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement ~ '_guard[(]ok[)]'"
+	const runs = "SELECT name, generic_plans + custom_plans AS runs FROM pg_prepared_statements WHERE statement ~ 'OFFSET 0[)] sets WHERE'"
 	warm(t, db, someFamilies, last)
 	exec(t, db, "DROP TABLE IF EXISTS before; CREATE TABLE before AS "+runs)
 	fetch(t, db, someFamilies, last)

@@ -73,7 +73,7 @@ func column(values ...driver.Value) *sqlmock.Rows {
 }
 
 func tagged(tags ...int64) *sqlmock.Rows {
-	rows := sqlmock.NewRows([]string{"tag", "c1"})
+	rows := sqlmock.NewRows([]string{"tag", "c1"}).AddRow(nil, nil) // the header
 	for _, tag := range tags {
 		rows.AddRow(tag, "x")
 	}
@@ -132,7 +132,7 @@ func TestAFailedRollbackDiscardsTheConnection(t *testing.T) {
 func TestATransactionThatCannotBeginAgainLosesItsConnection(t *testing.T) {
 	db, mock, _ := mocked(t, "materialized", authorsAndBooks)
 	mock.ExpectBegin()
-	mock.ExpectQuery("to_char").WillReturnRows(sqlmock.NewRows([]string{"now", "size"}).AddRow("2024-01-01 00:00:00+00", 0))
+	mock.ExpectQuery("to_char").WillReturnRows(sqlmock.NewRows([]string{"now", "size", "session"}).AddRow("2024-01-01 00:00:00+00", 0, ""))
 	mock.ExpectPrepare("UNION ALL").WillReturnError(&pq.Error{Code: "42703"})
 	mock.ExpectRollback()
 	mock.ExpectBegin().WillReturnError(errInjected)
@@ -174,7 +174,7 @@ func TestAfterTwoFailedGuardsEffectsRunUnderLocksAndCommitAtOnce(t *testing.T) {
 	mock.ExpectQuery("out of date").WillReturnError(stale)
 	mock.ExpectExec("^BEGIN;").WillReturnResult(done)
 	expectState()
-	mock.ExpectPrepare(`\(SELECT true\)`).ExpectQuery().WillReturnRows(tagged(0, 0))
+	mock.ExpectPrepare(`\(c1\)\s+-- resultdb`).ExpectQuery().WillReturnRows(tagged(0, 0))
 	mock.ExpectExec("^COMMIT$").WillReturnResult(done)
 	rows, err := db.Query(deleteReviews)
 	check(t, mock.ExpectationsWereMet())

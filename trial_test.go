@@ -145,12 +145,34 @@ func TestAQuickStatementIsPlannedOnce(t *testing.T) {
 	db, log := observed(t, pgtest.DSN(t, parentsAndChildren+";"+moreFamilies+"; ANALYZE p, c"))
 	const query = `SELECT RESULTDB p.id, a.id, b.id, d.id FROM p JOIN c a ON a.p = p.id JOIN c b ON b.p = p.id JOIN c d ON d.p = p.id
 		WHERE p.id <= $1 AND a.id <> ALL ($2)`
-	// On a busy machine a round may go wrong, and the next one mends that.
-	for call := 0; call == 0 || !strings.Contains(strings.Split(log.last().Reason, " took ")[0], "one plan for all arguments"); call++ {
+	isGeneric := func() bool {
+		return strings.Contains(strings.Split(log.last().Reason, " took ")[0], "one plan for all arguments")
+	}
+	// On a busy machine a round may go wrong, and the next one mends that. After call 300 they are far apart.
+	for call := 0; call < 300 || !isGeneric(); call++ {
 		if call > 10_000 {
 			t.Fatalf("the last report is %+v", log.last())
 		}
 		expect(t, db, query, "p(id): 0; 1\na(id): 0; 2\nb(id): 0; 1; 2; 3\nd(id): 0; 1; 2; 3", 1, "{1,3}")
 	}
-	expect(t, db, query, "p(id): 0\na(id): 1\nb(id): 0; 1\nd(id): 0; 1", 0, "{0}")
+
+	// A new connection gets that plan at once, also inside a transaction, whose settings stay.
+	const state = `SELECT concat_ws(' ', current_setting('cpu_operator_cost'), current_setting('geqo_threshold'), current_setting('transaction_read_only'),
+		max(custom_plans), sum(generic_plans)) FROM pg_prepared_statements WHERE statement LIKE '%cpu_operator_' || 'cost%'`
+	call := func(q querier) {
+		expect(t, q, query, "p(id): 0\na(id): 1\nb(id): 0; 1\nd(id): 0; 1", 0, "{0}")
+		if got := scalar[string](t, q, state); got != "0.0025 12 off 5 1" && log.last().Trial == 0 && isGeneric() {
+			t.Errorf("got settings and plans %q", got)
+		}
+	}
+	db.SetMaxIdleConns(0)
+	conn, err := db.Conn(context.Background())
+	check(t, err)
+	call(conn)
+	check(t, conn.Close())
+	tx, err := db.Begin()
+	check(t, err)
+	defer tx.Rollback()
+	exec(t, tx, "SELECT 1")
+	call(tx)
 }

@@ -25,18 +25,22 @@ func client(w *writer) (obstacle string) {
 		return obstacle
 	}
 	var list, order []string
-	column := func(sql string) int { // the tag comes first
+	column := func(sql string) int {
 		if !slices.Contains(list, sql) {
 			list = append(list, sql)
 		}
-		return 1 + slices.Index(list, sql)
+		return slices.Index(list, sql)
 	}
 	names := plan.ColumnNames(len(w.Outputs))
 	for _, set := range w.Sets {
-		s := deal.Set{Unique: !w.multiplied() && w.Unrepeated(set.Rel, w.From) && w.Identifies(set.Rel, set.Has)}
+		s := deal.Set{Present: deal.None, Rank: deal.None}
+		s.Unique = !w.multiplied() && w.Unrepeated(set.Rel, w.From) && w.Identifies(set.Rel, set.Has)
 		for _, item := range set.Items {
+			s.Columns = append(s.Columns, column(names[item.Wide]))
+		}
+		for _, item := range w.identity(set) {
 			trailer, _ := comparison(w.Outputs[item.Wide].Type)
-			s.Columns = append(s.Columns, deal.Column{Position: column(names[item.Wide]), Ignore: trailer})
+			s.Key = append(s.Key, deal.KeyColumn{Position: column(names[item.Wide]), Ignore: trailer})
 		}
 		if set.Present >= 0 {
 			s.Present = column(names[set.Present])
@@ -54,11 +58,20 @@ func client(w *writer) (obstacle string) {
 		w.plan.Deal = append(w.plan.Deal, s)
 	}
 
-	flat := fmt.Sprintf("SELECT * FROM (\n  %s\n  ) flat(%s) LIMIT %d", w.wide(), strings.Join(names, ", "), deal.MaxRows+1)
-	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM (" + flat + ") flat" + orderBy(order), Width: len(list)}}
+	from, limit := w.fenced(names), fmt.Sprint("\n  LIMIT ", deal.MaxRows+1)
+	if slices.ContainsFunc(w.plan.Deal, func(s deal.Set) bool { return s.Rank != deal.None }) { // a window would read on past the limit
+		from, limit = "(SELECT * FROM "+from+limit+") flat", ""
+	}
+	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM " + from + orderBy(order) + limit, Width: len(list)}}
 	w.plan.Strategy, w.plan.Candidate, w.written = plan.Client, plan.Client, w.From.Rels
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", split into sets by the driver")
 	return ""
+}
+
+// fenced returns a FROM clause in which the server plans the flat query just as it would alone. The join hides the LIMIT
+// from it. Otherwise it would also look for plans that start quickly, which for a dozen tables more than doubles the planning.
+func (w *writer) fenced(names []string) string {
+	return "(SELECT * FROM (\n  " + w.wide() + "\n  ) flat(" + strings.Join(names, ", ") + ") OFFSET 0) flat, (SELECT OFFSET 0) one"
 }
 
 func (w *writer) clientObstacle() string {
@@ -72,18 +85,33 @@ func (w *writer) clientObstacle() string {
 		if set.Ranks != nil {
 			return "ORDER BY goes back and forth between sets"
 		}
-		// With a key, the rows that are equal are one row, and so alike in all their bytes.
-		keyed := w.reads(set.Rel).Empty() && !set.ReturnsSet() && w.Identifies(set.Rel, func(a query.Attr) bool {
-			_, exact := comparison(w.Column(a).Type)
-			return exact && set.Has(a)
-		})
-		for _, item := range set.Items {
-			if _, exact := comparison(w.Outputs[item.Wide].Type); !exact && !keyed {
+		for _, item := range w.identity(set) {
+			if _, exact := comparison(w.Outputs[item.Wide].Type); !exact {
 				return "only the server can tell which values of " + query.Excerpt(item.Text) + " are equal, and its set has no key"
 			}
 		}
 	}
 	return ""
+}
+
+// identity returns the items that tell a set's rows apart: those of a key that the client can compare, or else all.
+func (w *writer) identity(set *query.Set) []query.Item {
+	if !w.reads(set.Rel).Empty() || set.ReturnsSet() {
+		return set.Items
+	}
+	for _, names := range w.Relations[set.Rel].Unique {
+		var key []query.Item
+		for _, name := range names {
+			a := query.Attr{Rel: set.Rel, Name: name}
+			if _, exact := comparison(w.Column(a).Type); exact && w.Column(a).NotNull && set.Has(a) {
+				key = append(key, set.Items[set.Index(a)])
+			}
+		}
+		if len(key) == len(names) {
+			return key
+		}
+	}
+	return set.Items
 }
 
 func (w *writer) reads(rel int) query.RelSet { return w.Relations[rel].Source.Relations() }

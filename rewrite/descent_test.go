@@ -73,7 +73,7 @@ func TestHowADescentFindsRows(t *testing.T) {
 				t.Errorf("want %q and no %q in\n%s", test.has, test.lacks, got)
 			}
 			var sizes []int64
-			err := db.QueryRow("SELECT array_agg(n ORDER BY tag) FROM (SELECT tag, count(*) n FROM (" + p.Statement("") + ") r(tag) GROUP BY tag) s").Scan(pq.Array(&sizes))
+			err := db.QueryRow("SELECT array_agg(n ORDER BY tag) FROM (SELECT tag, count(*) n FROM (" + p.Statement("") + ") r(tag) WHERE tag >= 0 GROUP BY tag) s").Scan(pq.Array(&sizes))
 			if err != nil || !slices.Equal(sizes, test.want) {
 				t.Errorf("sets have %v rows, with error %v; want %v", sizes, err, test.want)
 			}

@@ -76,7 +76,11 @@ func (in input) reducedByHash(other input, on []*query.Cond) input {
 		sought = "(" + sought + ")"
 		in, other = in.filtered(sought+" IS NOT NULL"), other.filtered("("+strings.Join(theirs, ", ")+") IS NOT NULL")
 	}
-	for i, column := range theirs { // the server hashes only what it expects to be small, as it does of any array
+	// The server hashes only what it expects to be small, as it does of any array.
+	if len(on) == 1 && other.stored { // quicker to start than an aggregate, but parallel workers could not use it
+		return in.filtered(fmt.Sprintf("(%s IN (SELECT pg_catalog.unnest(ARRAY(SELECT %s %s)))) IS TRUE", sought, theirs[0], other.clauses(" ", " ")))
+	}
+	for i, column := range theirs {
 		theirs[i] = "pg_catalog.unnest(pg_catalog.array_agg(" + column + "))"
 	}
 	return in.filtered(fmt.Sprintf("(%s IN (SELECT %s %s)) IS TRUE", sought, strings.Join(theirs, ", "), other.clauses(" ", " ")))

@@ -40,7 +40,10 @@ var constantSettings = []string{
 // sessionKey returns an expression that sums up what a session decides: its role, the objects
 // that the names stand for, and the settings. All it calls must be parallel safe, which current_schemas is not.
 func (n Names) sessionKey() string {
-	parts := []string{"current_user", "pg_catalog.current_setting('search_path')", n.tableOIDs()}
+	parts := []string{"current_user", "pg_catalog.current_setting('search_path')"}
+	if len(n.Tables) > 0 {
+		parts = append(parts, n.tableOIDs())
+	}
 	if len(n.Types) > 0 {
 		parts = append(parts, n.typeOIDs())
 	}

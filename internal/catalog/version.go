@@ -109,6 +109,14 @@ func (v versions) checksum() string {
 	return "(SELECT COALESCE(" + sumOfHashes + ", 0)::int8" + v.from() + ")"
 }
 
+// unchanged returns a condition that holds as long as the rows stay the same.
+func (v versions) unchanged() string {
+	if !slices.ContainsFunc(slices.Collect(maps.Values(v)), func(version int64) bool { return version != 0 }) {
+		return "NOT EXISTS (SELECT" + v.from() + ")" // as for the casts of most databases, and much quicker
+	}
+	return fmt.Sprint(v.checksum(), " = ", v.sum())
+}
+
 func (v versions) sum() (total int64) {
 	for _, version := range v {
 		total += version

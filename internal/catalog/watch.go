@@ -24,7 +24,9 @@ type Watch struct {
 	Query func() string
 
 	names Names
-	all   versions
+	// tables has the OID of each of the names' tables.
+	tables []OID
+	all    versions
 	// untraced has the rows that can change without the server analysing a prepared statement anew.
 	untraced versions
 	// typeNames has the rows that coverTypeNames adds.
@@ -44,7 +46,7 @@ type State struct {
 }
 
 func newWatch(s *Session, nodes []*node) *Watch {
-	w := &Watch{State: State{Session: s.key, KeysMayRepeat: s.keysMayRepeat}, names: s.names, all: versions{}, untraced: versions{}, typeNames: versions{}}
+	w := &Watch{State: State{Session: s.key, KeysMayRepeat: s.keysMayRepeat}, names: s.names, tables: s.tables, all: versions{}, untraced: versions{}, typeNames: versions{}}
 	w.Query = sync.OnceValue(w.query)
 	for _, n := range nodes {
 		for set, version := range n.versions {
@@ -125,11 +127,7 @@ func ReadState(rows driver.Rows, err error) (State, error) {
 
 // Guard returns a condition that holds while the facts do, in a transaction that has written nothing.
 func (w *Watch) Guard() string {
-	return fmt.Sprint(w.sameSession(), "\n    AND ", w.all.checksum(), " = ", w.State.Catalog)
-}
-
-func (w *Watch) sameSession() string {
-	return w.names.sessionKey() + " = " + lex.Literal(w.State.Session)
+	return fmt.Sprint(w.names.sessionKey(), " = ", lex.Literal(w.State.Session), "\n    AND ", w.all.checksum(), " = ", w.State.Catalog)
 }
 
 // PreparedGuard is Guard at a fraction of the cost, for a statement that is prepared in conn's
@@ -142,17 +140,29 @@ func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn) (string, 
 	for _, name := range w.tiny { // an OID might be another session's table, and locked
 		size += " + pg_catalog.pg_relation_size(" + lex.Literal(name.SQL()) + ")"
 	}
-	results, err := Run(ctx, conn, "SELECT pg_catalog.to_char(pg_catalog.now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US+00'), "+size)
+	// A table that is renamed has the statement analysed anew. So a name without a schema
+	// stands for the same table as long as none hides that, which is quicker to test.
+	others, visible := w.names, ""
+	others.Tables = nil
+	for i, name := range w.names.Tables {
+		if name.Schema == "" {
+			visible += fmt.Sprintf(" AND pg_catalog.pg_table_is_visible('%d')", w.tables[i])
+		} else {
+			others.Tables = append(others.Tables, name)
+		}
+	}
+	results, err := Run(ctx, conn, "SELECT pg_catalog.to_char(pg_catalog.now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US+00'), "+size+", "+others.sessionKey())
 	if err != nil {
 		return "", err
 	}
-	began, bytes := results[0].Rows[0][0], results[0].Rows[0].int(1)
-	guard := "'now'::timestamptz = " + lex.Literal(began) + "\n    AND " + w.sameSession()
+	row := results[0].Rows[0]
+	began, bytes, session := row[0], row.int(1), row[2]
+	guard := "'now'::timestamptz = " + lex.Literal(began) + "\n    AND " + others.sessionKey() + " = " + lex.Literal(session) + visible
 	if len(w.untraced) > 0 {
-		guard += fmt.Sprint("\n    AND ", w.untraced.checksum(), " = ", w.untraced.sum())
+		guard += "\n    AND " + w.untraced.unchanged()
 	}
 	if len(w.tiny) > 0 { // the server would keep its plan for them until the next ANALYZE
-		guard += fmt.Sprint("\n    AND ", size, " <= ", 2*bytes+64<<10)
+		guard += fmt.Sprint("\n    AND (SELECT ", size, ") <= ", 2*bytes+64<<10) // outside a subquery, it would be read for each row
 	}
 	return guard, nil
 }

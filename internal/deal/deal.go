@@ -5,12 +5,12 @@
 package deal
 
 import (
-	"bytes"
 	"cmp"
 	"database/sql/driver"
 	"errors"
 	"io"
 	"slices"
+	"sync"
 )
 
 // The limits of a Dealer. The first bounds the rows that the server sends in vain, and the second the memory.
@@ -22,21 +22,27 @@ const (
 // ErrFull means that the result must be computed in another way.
 var ErrFull = errors.New("resultdb: the result is too large to split on the client")
 
-// A Set tells how to take a set from the flat rows. It names columns by their position, and 0 is none.
+// None is the position of a column that a set does without.
+const None = -1
+
+// A Set tells how to take a set from the flat rows. It names columns by their position.
 type Set struct {
-	Columns []Column
+	Columns []int
+	// Key has the columns that tell its rows apart.
+	Key []KeyColumn
+	// Unique is set if no row can come twice.
+	Unique bool
 	// Present is false or NULL where the row is padding.
 	Present int
 	// Rank sorts the set. Without it the rows stay in the order in which they first come.
 	Rank int
-	// Unique is set if no row can come twice.
-	Unique bool
 }
 
 // A Dealer collects the sets, and then hands out their rows.
 type Dealer struct {
 	hands       []hand
 	store       store
+	key         []byte // of the row at hand
 	rows, bytes int
 }
 
@@ -53,9 +59,13 @@ type entry struct {
 	rank int32
 }
 
-// New returns a dealer with no rows yet. Close must follow.
+// A statement's next result is about as large as its last, so it can use the same memory.
+var freeDealers = sync.Pool{New: func() any { return new(Dealer) }}
+
+// New returns a dealer with no rows yet. Close must follow, once.
 func New(sets []Set) *Dealer {
-	d := &Dealer{hands: make([]hand, len(sets))}
+	d := freeDealers.Get().(*Dealer)
+	d.hands = slices.Grow(d.hands, len(sets))[:len(sets)]
 	for i := range sets {
 		d.hands[i].Set = &sets[i]
 	}
@@ -65,7 +75,7 @@ func New(sets []Set) *Dealer {
 // Deal adds a flat row, which the caller may then reuse. It returns ErrFull past a limit.
 func (d *Dealer) Deal(flat []driver.Value) error {
 	for i := range d.hands {
-		if h := &d.hands[i]; h.Present == 0 || flat[h.Present] == true {
+		if h := &d.hands[i]; h.Present == None || flat[h.Present] == true {
 			d.add(h, flat)
 		}
 	}
@@ -77,25 +87,32 @@ func (d *Dealer) Deal(flat []driver.Value) error {
 
 // add adds a set's part of a flat row, unless the set has that.
 func (d *Dealer) add(h *hand, flat []driver.Value) {
-	rank, _ := flat[h.Rank].(int64)
+	var rank int64
+	if h.Rank != None {
+		rank, _ = flat[h.Rank].(int64)
+	}
 	if !h.Unique {
-		same := func(row int) bool { return h.same(d.store.row(h.rows[row].at, len(h.Columns)), flat) }
-		if row, found := h.index.findOrAdd(h.hash(flat), len(h.rows), same); found {
-			h.rows[row].rank = min(h.rows[row].rank, int32(rank)) // a duplicate takes its first position
+		d.key = appendKey(d.key[:0], h.Key, flat)
+		if row, found := h.index.number(d.key); found {
+			if h.Rank != None { // a duplicate takes its first position
+				h.rows[row].rank = min(h.rows[row].rank, int32(rank))
+			}
 			return
 		}
+		d.bytes += len(d.key)
 	}
 	at := d.store.add(len(h.Columns))
 	h.rows, d.bytes = append(h.rows, entry{at, int32(rank)}), d.bytes+Overhead(len(h.Columns))
 	row := d.store.row(at, len(h.Columns))
-	for i, c := range h.Columns {
-		row[i] = flat[c.Position]
-		switch v := row[i].(type) {
+	for i, position := range h.Columns {
+		switch v := flat[position].(type) {
+		case []byte: // which the base driver will overwrite
+			row[i], d.bytes = d.store.clone(v), d.bytes+len(v)
+			continue
 		case string:
 			d.bytes += len(v)
-		case []byte: // which the base driver will overwrite
-			row[i], d.bytes = bytes.Clone(v), d.bytes+len(v)
 		}
+		row[i] = flat[position]
 	}
 }
 
@@ -109,7 +126,7 @@ func (d *Dealer) Next(set int, dest []driver.Value) error {
 	if h.next == len(h.rows) {
 		return io.EOF
 	}
-	if h.next == 0 && h.Rank != 0 {
+	if h.next == 0 && h.Rank != None {
 		slices.SortFunc(h.rows, func(a, b entry) int { return cmp.Compare(a.rank, b.rank) })
 	}
 	copy(dest, d.store.row(h.rows[h.next].at, len(h.Columns)))
@@ -119,6 +136,12 @@ func (d *Dealer) Next(set int, dest []driver.Value) error {
 
 // Close frees the rows.
 func (d *Dealer) Close() {
+	for i := range d.hands {
+		h := &d.hands[i]
+		h.index.reset()
+		h.Set, h.rows, h.next = nil, h.rows[:0], 0
+	}
 	d.store.release()
-	clear(d.hands)
+	d.hands, d.rows, d.bytes = d.hands[:0], 0, 0
+	freeDealers.Put(d)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime"
 	"testing"
+	"time"
 )
 
 func sets(d *Dealer, widths ...int) (all [][]string) {
@@ -19,15 +20,26 @@ func sets(d *Dealer, widths ...int) (all [][]string) {
 	return all
 }
 
+// of returns a set that is told apart by all its columns.
+func of(columns ...int) Set {
+	s := Set{Columns: columns, Present: None, Rank: None}
+	for _, position := range columns {
+		s.Key = append(s.Key, KeyColumn{Position: position})
+	}
+	return s
+}
+
 func TestPaddingOrderAndBorrowedBytes(t *testing.T) {
-	d := New([]Set{{Columns: []Column{{Position: 1}}}, {Columns: []Column{{Position: 2}}, Present: 3, Rank: 4}, {Present: 3}})
+	ranked, empty := of(1), of()
+	ranked.Present, ranked.Rank, empty.Present = 2, 3, 2
+	d := New([]Set{of(0), ranked, empty})
 	defer d.Close()
 	borrowed := []byte{0}
 	for _, row := range [][]driver.Value{
 		{byte(2), "x", true, int64(3)}, {byte(1), "y", true, int64(2)}, {byte(2), "x", true, int64(1)}, {byte(3), nil, nil, int64(4)}, {byte(1), nil, true, int64(5)},
 	} {
 		borrowed[0] = row[0].(byte)
-		if err := d.Deal(append([]driver.Value{int64(0), borrowed}, row[1:]...)); err != nil {
+		if err := d.Deal(append([]driver.Value{borrowed}, row[1:]...)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -38,10 +50,10 @@ func TestPaddingOrderAndBorrowedBytes(t *testing.T) {
 
 func TestManyRowsKeepTheirFirstOrder(t *testing.T) {
 	const distinct = 50_000
-	d := New([]Set{{Columns: []Column{{Position: 1}, {Position: 2}, {Position: 1}}}})
+	d := New([]Set{of(0, 1, 0)})
 	defer d.Close()
 	for i := range int64(3 * distinct) {
-		if err := d.Deal([]driver.Value{int64(0), i % distinct / 100, fmt.Sprint(i % 100)}); err != nil {
+		if err := d.Deal([]driver.Value{i % distinct / 100, fmt.Sprint(i % 100)}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -56,11 +68,29 @@ func TestManyRowsKeepTheirFirstOrder(t *testing.T) {
 	}
 }
 
+// A value must not run into the next, or pass for one of another type. The second round has a dealer that has been used.
+func TestDifferentRowsStayApart(t *testing.T) {
+	values := []driver.Value{nil, "", "\x00", "\x02\x00", "a", "ab", "b", "true", int64(0), int64(1), int64(-1), int64(1 << 40), true, false,
+		time.Unix(0, 0), time.Unix(0, 1000), time.Unix(1, 0), time.Date(294000, 1, 1, 0, 0, 0, 0, time.UTC)}
+	for range 2 {
+		d := New([]Set{of(0, 1)})
+		for i := range 2 * len(values) * len(values) {
+			if err := d.Deal([]driver.Value{values[i%len(values)], values[i/len(values)%len(values)]}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if got, want := len(sets(d, 2)[0]), len(values)*len(values); got != want {
+			t.Errorf("got %d rows, want %d", got, want)
+		}
+		d.Close()
+	}
+}
+
 // BenchmarkFull reports the heap of a dealer at its limit, as a share of that limit.
 func BenchmarkFull(b *testing.B) {
 	for b.Loop() {
-		d := New([]Set{{Columns: []Column{{Position: 1}, {Position: 2}}}})
-		for i := int64(0); !errors.Is(d.Deal([]driver.Value{int64(0), i, fmt.Sprint("name ", i)}), ErrFull); i++ {
+		d := New([]Set{of(0, 1)})
+		for i := int64(0); !errors.Is(d.Deal([]driver.Value{i, fmt.Sprint("name ", i)}), ErrFull); i++ {
 		}
 		runtime.GC()
 		var memory runtime.MemStats

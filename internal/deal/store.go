@@ -2,6 +2,7 @@ package deal
 
 import (
 	"database/sql/driver"
+	"slices"
 	"sync"
 )
 
@@ -9,7 +10,8 @@ import (
 // slices would double the garbage that the base driver makes for the same rows.
 type store struct {
 	pages []*page
-	used  int // of the last page
+	used  int    // of the last page
+	text  []byte // whose spare capacity is for the next copies
 }
 
 // pageSize is more than the columns that a row can have.
@@ -24,7 +26,7 @@ type place uint32
 
 // add makes room for a row.
 func (s *store) add(columns int) place {
-	if s.pages == nil || s.used+columns >= pageSize {
+	if len(s.pages) == 0 || s.used+columns >= pageSize {
 		s.pages, s.used = append(s.pages, freePages.Get().(*page)), 0
 	}
 	s.used += columns
@@ -33,6 +35,16 @@ func (s *store) add(columns int) place {
 
 func (s *store) row(at place, columns int) []driver.Value {
 	return s.pages[at/pageSize][at%pageSize:][:columns]
+}
+
+// clone copies a value's bytes. Short ones share an allocation.
+func (s *store) clone(value []byte) []byte {
+	if s.text == nil || len(value) > cap(s.text)-len(s.text) {
+		s.text = make([]byte, 0, max(len(value), 1024))
+	}
+	start := len(s.text)
+	s.text = append(s.text, value...)
+	return slices.Clip(s.text[start:])
 }
 
 // release gives up all rows.
@@ -45,5 +57,6 @@ func (s *store) release() {
 		}
 		freePages.Put(p)
 	}
-	*s = store{}
+	clear(s.pages)
+	s.pages, s.text = s.pages[:0], nil
 }

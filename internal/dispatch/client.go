@@ -17,23 +17,20 @@ func (d dealt) close() error {
 	return nil
 }
 
-// deal reads and closes a union of flat rows. It returns [deal.ErrFull] if they are too many.
-func (u *union) deal(sets []deal.Set) (source, error) {
+// deal reads and closes a stream of flat rows. It returns [deal.ErrFull] if they are too many.
+func (s *stream) deal(sets []deal.Set) (source, error) {
 	dealer := deal.New(sets)
-	for u.pending {
-		err := dealer.Deal(u.row)
-		if err == nil {
-			err = u.read()
-		}
-		if isEnd(err) {
+	err := s.read()
+	for ; err == nil; err = s.read() {
+		if err = dealer.Deal(s.row); err != nil {
+			err = cmp.Or(s.close(), err) // the rest of the rows may have failed
 			break
-		} else if err != nil {
-			dealer.Close()
-			if closeErr := u.close(); err == deal.ErrFull { //nolint:errorlint // it is not wrapped
-				err = cmp.Or(closeErr, err) // the rest of the rows may have failed
-			}
-			return nil, err
 		}
 	}
-	return dealt{dealer}, nil
+	if isEnd(err) {
+		return dealt{dealer}, nil
+	}
+	dealer.Close()
+	_ = s.close() // the first error is the cause
+	return nil, err
 }

@@ -27,6 +27,7 @@ type preparedStatements struct {
 type preparedKey struct {
 	sql      string // without the guard
 	guarded  bool
+	generic  bool
 	analysis *planner.Analysis
 	epoch    int
 }

@@ -36,7 +36,7 @@ func (c *call) sendGuarded(suspect bool) (_ source, err error) {
 		return c.openUnion(c.plan.Guarded(), nil)
 	}
 
-	key := preparedKey{c.plan.Unguarded(), true, c.analysis, c.plan.Epoch}
+	key := c.planKey(true)
 	stmt := c.conn.prepared.get(key)
 	if stmt == nil {
 		if stmt, err = c.prepareGuarded(key); err != nil {
@@ -65,7 +65,7 @@ func (c *call) prepareGuarded(key preparedKey) (prepared, error) {
 	if err != nil {
 		return nil, err
 	}
-	stmt, err := c.conn.prepared.prepare(c.ctx, c.conn.base, key, c.plan.Statement(guard))
+	stmt, err := c.preparePlan(key, guard)
 	if err == nil {
 		_, err = c.verify()
 	}
@@ -86,7 +86,7 @@ func (c *call) sendLocked() (source, error) {
 	if err := c.suspendJIT(); err != nil {
 		return nil, err
 	}
-	stmt, err := c.unguarded(c.plan.Unguarded(), c.worthPreparing() && !c.analysis.Tiny, c.plan.Epoch)
+	stmt, err := c.prepareUnguarded()
 	if err != nil {
 		return nil, err
 	}
@@ -122,17 +122,21 @@ func (c *call) worthPreparing() bool {
 	return c.mayPrepare() && c.analysis.Preparable && !c.plan.Replan
 }
 
-// unguarded returns the prepared statement for some SQL of the analysis, or nil unless one is wanted.
-// A plan may run this way only where the analysis is current, so the server never reads it in another state.
-func (c *call) unguarded(sql string, wanted bool, epoch int) (prepared, error) {
-	if !wanted {
+func (c *call) planKey(guarded bool) preparedKey {
+	return preparedKey{c.plan.Unguarded(), guarded, c.plan.Generic, c.analysis, c.plan.Epoch}
+}
+
+// prepareUnguarded returns the plan as a prepared statement, or nil if it should not be one.
+// It may run only where the analysis is current, so the server never reads it in another state.
+func (c *call) prepareUnguarded() (prepared, error) {
+	if !c.worthPreparing() || c.analysis.Tiny {
 		return nil, nil
 	}
-	key := preparedKey{sql, false, c.analysis, epoch}
+	key := c.planKey(false)
 	if stmt := c.conn.prepared.get(key); stmt != nil {
 		return stmt, nil
 	}
-	return c.conn.prepared.prepare(c.ctx, c.conn.base, key, sql)
+	return c.preparePlan(key, "")
 }
 
 // send sends SQL of the plan with the call's arguments, as stmt unless that is nil.

@@ -5,8 +5,8 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"io"
+	"slices"
 
-	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/planner"
 )
 
@@ -67,20 +67,34 @@ func (c *call) openUnion(sql string, stmt prepared) (source, error) {
 		return nil, err
 	}
 	c.answered = true
-	return newUnion(c.plan, rows)
+	return newSource(c.plan, rows)
 }
 
-// newUnion returns the source for the rows of a plan's one statement.
-func newUnion(p *planner.Plan, rows driver.Rows) (source, error) {
-	u := &union{stream: stream{rows, make([]driver.Value, p.Width)}, slots: p.Slots, sets: len(p.Sets)}
-	if err := u.readAhead(); err != nil {
-		_ = u.close() // the first error is the cause
-		return nil, err
+// newSource returns the source for the rows of a plan's one statement. It returns errStale if they lack their header.
+func newSource(p *planner.Plan, rows driver.Rows) (source, error) {
+	s := stream{rows, make([]driver.Value, p.Width)}
+	err := s.read()
+	switch {
+	case isEnd(err):
+		return nil, errStale
+	case err == nil && slices.ContainsFunc(s.row, func(v driver.Value) bool { return v != nil }):
+		err = outOfOrder("a row before the header")
+	case err == nil && p.Deal != nil:
+		return s.deal(p.Deal)
+	case err == nil:
+		// Like the flat query, it fails at once if it cannot yield a first row.
+		u := &union{stream: s, slots: p.Slots, sets: len(p.Sets)}
+		if err = u.readAhead(); err == nil {
+			return u, nil
+		}
+		s = u.stream
 	}
-	if p.Deal != nil {
-		return u.deal(p.Deal)
-	}
-	return u, nil
+	_ = s.close() // the first error is the cause
+	return nil, err
+}
+
+func outOfOrder(what string) error {
+	return fmt.Errorf("resultdb: the server sent %s: please report this, and use the distinct strategy meanwhile", what)
 }
 
 func (u *union) next(set int, dest []driver.Value) error {
@@ -107,12 +121,8 @@ func (u *union) readAhead() error {
 		return err
 	}
 	tag, ok := u.row[0].(int64)
-	switch {
-	case ok && tag == plan.Stale:
-		return errStale
-	case !ok || tag < int64(u.set) || tag >= int64(u.sets):
-		return fmt.Errorf("resultdb: the server sent a row of set %v after one of set %d: "+
-			"please report this, and use the distinct strategy meanwhile", u.row[0], u.set)
+	if !ok || tag < int64(u.set) || tag >= int64(u.sets) {
+		return outOfOrder(fmt.Sprintf("a row of set %v after one of set %d", u.row[0], u.set))
 	}
 	u.set, u.pending = int(tag), true
 	return nil

@@ -47,19 +47,25 @@ func (c *call) makeCurrent() (err error) {
 // verify locks the tables and reads the server's state. It returns errStale unless the analysis holds in that.
 func (c *call) verify() (state catalog.State, err error) {
 	watch := c.analysis.Watch
-	stmt, err := c.unguarded(watch.Query(), c.mayPrepare(), 0)
-	if err != nil {
-		return state, err
-	}
-	if stmt != nil {
-		state, err = catalog.ReadState(stmt.QueryContext(c.ctx, nil))
-	} else {
-		state, err = catalog.ReadState(c.conn.base.Query(c.ctx, watch.Query(), nil))
-	}
-	if err == nil && state != watch.State {
+	if state, err = catalog.ReadState(c.queryRepeatedly(watch.Query())); err == nil && state != watch.State {
 		err = errStale
 	}
 	return state, err
+}
+
+// queryRepeatedly sends SQL without arguments that belongs to the analysis, and keeps it prepared if it may.
+func (c *call) queryRepeatedly(sql string) (_ driver.Rows, err error) {
+	if !c.mayPrepare() {
+		return c.conn.base.Query(c.ctx, sql, nil)
+	}
+	key := preparedKey{sql: sql, analysis: c.analysis}
+	stmt := c.conn.prepared.get(key)
+	if stmt == nil {
+		if stmt, err = c.conn.prepared.prepare(c.ctx, c.conn.base, key, sql); err != nil {
+			return nil, err
+		}
+	}
+	return stmt.QueryContext(c.ctx, nil)
 }
 
 // startOver undoes a failed try. It returns nil if the failure may be due to the age of

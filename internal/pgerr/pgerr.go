@@ -16,6 +16,9 @@ type Fields struct {
 
 // find returns the *pq.Error or *pgconn.PgError in err as a struct. The two name their fields alike.
 func find(err error) (server reflect.Value, ok bool) {
+	if err == nil {
+		return server, false
+	}
 	var coded interface{ SQLState() string }
 	if !errors.As(err, &coded) {
 		return server, false

@@ -14,14 +14,11 @@ import (
 	"github.com/resultdb-go/resultdb/internal/result"
 )
 
-// Stale is the tag of the only row of a statement whose guard does not hold.
-const Stale = -1
-
-// StaleMessage is part of the error that a statement with effects fails with instead.
+// StaleMessage is part of the error with which a statement with effects fails if its guard does not hold.
 const StaleMessage = "resultdb: the plan is out of date"
 
-// A Plan is the SQL for a result database. As one statement it is a UNION ALL of
-// the sets in their order, with the number of the set in its first column.
+// A Plan is the SQL for a result database. As one statement it is a UNION ALL of a header,
+// which is one row of NULLs, and the sets in their order, with the number of the set in the first column.
 type Plan struct {
 	Strategy Strategy
 	Reason   string
@@ -33,8 +30,6 @@ type Plan struct {
 	Separable bool
 	// Heavy is set if planning anew for each call's arguments costs little beside the work.
 	Heavy bool
-	// Generic is set if the statement hides its arguments from the server's planner.
-	Generic bool
 	// AvoidsJIT is set if the server may think the plan costly enough to compile it.
 	AvoidsJIT bool
 	// LeavesOut is set if the SQL does without a LEFT JOIN, since no set comes from it.
@@ -45,7 +40,7 @@ type Plan struct {
 	// Layout, for a statement from multirows.Query, tells what its sets hold.
 	Layout *result.Layout
 
-	// Deal, if set, tells how to take the sets from the statement, whose rows are then the flat ones. It has no Slots.
+	// Deal, if set, tells how to take the sets from the statement, whose rows after the header are then the flat ones. It has no Slots.
 	Deal []deal.Set
 
 	// Slots has for each column of each set its position in the one statement.
@@ -69,7 +64,7 @@ type Select struct {
 func (p *Plan) Fill(q *query.Query, steps []string, sets []Select) {
 	p.q, p.steps, p.sets = q, steps, sets
 	if p.Deal != nil {
-		p.Width = sets[0].Width + 1
+		p.Width = sets[0].Width
 		return
 	}
 	// Sets share the columns of one type, since even a NULL takes time to send.
@@ -106,56 +101,47 @@ func (p *Plan) slotType(item query.Item) (id catalog.OID, null string) {
 	}
 }
 
-// Statement returns the plan as one statement. Unless guard is empty, the statement
-// first tests that condition, and does no other work unless it holds. See Stale and StaleMessage.
+// Statement returns the plan as one statement. Unless guard is empty, the statement first tests
+// that condition. If it does not hold, the statement does no other work, and lacks even its header.
 //
-// The first branch gives the columns their types. That it reads a CTE also keeps
-// the server from running the branches in parallel, which would mix their rows.
+//	SELECT * FROM (header UNION ALL set 0 UNION ALL set 1 OFFSET 0) sets WHERE guard
 func (p *Plan) Statement(guard string) string {
-	if p.Generic {
-		return hideArguments(p.statement(guard), p.q.Params)
+	if guard == "" {
+		return p.with() + p.union()
 	}
-	return p.statement(guard)
+	if p.q.Volatile { // only an error keeps WITH n AS (INSERT …) from running
+		guard = "(CASE WHEN " + guard + " THEN 'true' ELSE '" + StaleMessage + "' END)::boolean"
+	}
+	// The OFFSET keeps the server from testing the guard once for each branch.
+	return p.with() + "SELECT * FROM (\n" + p.union() + "\nOFFSET 0) sets WHERE " + guard
 }
 
-func (p *Plan) statement(guard string) string {
-	head, gate := p.q.Prefix+"_guard", ""
-	switch {
-	case guard == "":
-		guard = "true"
-	case p.q.Volatile: // only an error keeps WITH n AS (INSERT …) from running
-		guard = "(CASE WHEN " + guard + " THEN 'true' ELSE '" + StaleMessage + "' END)::boolean"
-	default:
-		gate = " WHERE (SELECT ok FROM " + head + ")"
+// union returns the header and the rows. One branch with a LIMIT keeps the
+// server from running the branches in parallel, which would mix their rows.
+func (p *Plan) union() string {
+	if p.Deal != nil {
+		return "SELECT NULL" + strings.Repeat(", NULL", p.Width-1) + "\nUNION ALL (" + p.sets[0].SQL + ")"
 	}
+	header := strings.Join(append([]string{"NULL::smallint"}, p.nulls...), ", ") // which gives the columns their types
 	if p.LeavesOut {
 		// The server then checks the names, constants and privileges of what is left out, and watches its tables.
-		guard += "\n    AND NOT EXISTS (" + catalog.Empty(p.q.Wide) + ")"
+		header += " WHERE NOT EXISTS (" + catalog.Empty(p.q.Wide) + ")"
 	}
 	var b strings.Builder
-	b.WriteString(p.with(head + "(ok) AS MATERIALIZED (SELECT " + guard + ")"))
-	if p.Deal != nil {
-		fmt.Fprintf(&b, "SELECT %s, * FROM (%s) flat%s\nUNION ALL SELECT %s%s FROM %s WHERE NOT ok",
-			tag(0), p.sets[0].SQL, gate, tag(Stale), strings.Repeat(", NULL", p.Width-1), head)
-		return b.String()
-	}
-	fmt.Fprintf(&b, "SELECT %s FROM %s WHERE NOT ok", strings.Join(append([]string{tag(Stale)}, p.nulls...), ", "), head)
+	fmt.Fprintf(&b, "(SELECT %s LIMIT 1)", header)
 	for i, set := range p.q.Sets {
 		columns := slices.Repeat([]string{"NULL"}, p.Width)
-		columns[0] = tag(i)
+		columns[0] = fmt.Sprint(i, "::smallint") // every row has it, so it is as short as can be
 		for column, slot := range p.Slots[i] {
 			columns[slot] = fmt.Sprint("c", column+1)
 			if column < len(set.Items) && p.q.Outputs[set.Items[column].Wide].Type.Is(oid.T_varchar) {
 				columns[slot] += "::pg_catalog.text"
 			}
 		}
-		fmt.Fprintf(&b, "\nUNION ALL SELECT %s FROM %s%s", strings.Join(columns, ", "), p.subquery(i), gate)
+		fmt.Fprintf(&b, "\nUNION ALL SELECT %s FROM %s", strings.Join(columns, ", "), p.subquery(i))
 	}
 	return b.String()
 }
-
-// tag returns the first column of a set's rows. Every row has it, so it is as short as can be.
-func tag(set int) string { return fmt.Sprint(set, "::smallint") }
 
 // Statements returns a statement for each set of a Separable plan.
 func (p *Plan) Statements() (statements []string) {
@@ -188,7 +174,7 @@ func ColumnNames(n int) []string {
 
 func numbered(n int) string { return strings.Join(ColumnNames(n), ", ") }
 
-func (p *Plan) with(more ...string) string { return withClause(p.q, slices.Concat(p.steps, more)) }
+func (p *Plan) with() string { return withClause(p.q, p.steps) }
 
 // withClause returns the caller's WITH clause with more CTEs.
 //

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +22,8 @@ type Plan struct {
 	Sets []Set
 	// Replan is set if the server should plan each call for its own arguments, so the plan does not stay prepared.
 	Replan bool
+	// Generic is set if the server should plan it once for all arguments. With neither, the server decides.
+	Generic bool
 	// Epoch changes when what the server has planned for the statement before may no longer suit.
 	Epoch int
 	// Unguarded is the one statement, for a transaction that has found the analysis current.
@@ -59,7 +60,7 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	switch {
 	case strategy != plan.Auto:
 	case champion.reason != "":
-		c.strategy, c.generic, c.reason = champion.candidate, champion.generic && a.mayHideArguments(), champion.reason
+		c.strategy, c.generic, c.reason = champion.candidate, champion.generic, champion.reason
 	case !overflowed && a.small():
 		c.strategy, c.reason = plan.Client, "the join has few rows, and repeats none of one table's"
 	}
@@ -76,8 +77,8 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	return p, err
 }
 
-// NextTrial returns the trial that a call of auto should run first, or nil.
-func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (_ *Trial, err error) {
+// NextTrial returns the trial that a call of auto should run first, or nil. Prepare tells whether statements may stay prepared.
+func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []driver.NamedValue, prepare bool) (_ *Trial, err error) {
 	defer refusePanic(a.Query.Wide, &err)
 	q, t := a.Query, &a.knowledge.tuner
 	if q.Volatile || len(q.Relations) == 1 {
@@ -91,22 +92,31 @@ func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []dri
 		if trial == nil {
 			return nil, nil
 		}
-		rival := trial.rival.candidate
-		if rival == plan.Client && tooLarge || trial.rival.generic && !a.mayHideArguments() {
+		if trial.candidate == plan.Client && tooLarge {
 			continue
 		}
-		if trial.Plan, err = a.planFor(ctx, conn, choice{strategy: rival, generic: trial.rival.generic}, args); err != nil {
+		p, err := a.planFor(ctx, conn, choice{strategy: trial.candidate}, args)
+		if err != nil {
 			return nil, err
 		}
-		if trial.Plan.Candidate == rival { // or it has handed over
+		if p.Candidate == trial.candidate { // or it has handed over
+			trial.Kept, trial.Fresh = a.forms(p, prepare && a.Preparable)
 			return trial, nil
 		}
 	}
 }
 
-// mayHideArguments reports whether a plan can be generic, which takes the name of each parameter's type.
-func (a *Analysis) mayHideArguments() bool {
-	return a.Preparable && !slices.Contains(a.Query.Params, "")
+// forms returns a plan as the server would plan it once, and as it would for each call.
+func (a *Analysis) forms(p *Plan, mayPrepare bool) (kept, fresh *Plan) {
+	if len(a.Query.Params) == 0 && mayPrepare {
+		return p, nil
+	}
+	generic, replanned := p.choice, p.choice
+	generic.generic, replanned.replan = true, true
+	if mayPrepare {
+		kept = a.plan(generic)
+	}
+	return kept, a.plan(replanned)
 }
 
 // A Run is a call that has succeeded.
@@ -210,7 +220,6 @@ func (a *Analysis) plan(c choice) *Plan {
 		return p
 	}
 	p := rewrite.Plan(a.Query, c.strategy, c.estimates)
-	p.Generic = c.generic
 	if c.reason != "" && p.Candidate == c.strategy {
 		p.Reason = "chosen by auto: " + c.reason
 	}
@@ -218,7 +227,7 @@ func (a *Analysis) plan(c choice) *Plan {
 		a.plans = map[choice]*Plan{}
 	}
 	a.plans[c] = &Plan{
-		Plan: p, Sets: a.setsOf(p), Replan: c.replan, Epoch: c.epoch, choice: c,
+		Plan: p, Sets: a.setsOf(p), Replan: c.replan, Generic: c.generic, Epoch: c.epoch, choice: c,
 		Unguarded: sync.OnceValue(func() string { return p.Statement("") }),
 		Guarded:   sync.OnceValue(func() string { return p.Statement(a.Watch.Guard()) }),
 	}

@@ -3,7 +3,6 @@ package planner
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/resultdb-go/resultdb/internal/plan"
@@ -23,29 +22,28 @@ const (
 
 // A Trial is a rival plan to time, beside the one that a call runs.
 type Trial struct {
-	Plan *Plan
+	// Kept is the rival as a statement that stays prepared and is planned once, or nil if it cannot be.
+	// Fresh is the rival as the server plans it for each call, or nil if that would give the same plan.
+	Kept, Fresh *Plan
 	// Limit is how long the statement takes so far. A rival that takes longer has lost.
 	Limit time.Duration
-	// Spent is the time of all the statement's calls.
-	Spent time.Duration
+	// Running is set if the rival is the plan that calls run, so that only its other form is news.
+	Running bool
 
-	// Took is the rival's time, or 0 if it has not finished.
+	// Best is the quicker of the two forms, or nil if neither has finished, and Took is its time.
+	Best *Plan
 	Took time.Duration
-	// Replan is set if that time includes planning for the call's arguments, since that adds little.
-	Replan bool
-	// PlannedAnew is set if the server goes on planning the rival for each call, though it is prepared.
-	PlannedAnew bool
 	// Cost is the time of the whole trial.
 	Cost time.Duration
 
-	rival entrant
+	candidate plan.Strategy
 }
 
 // A contest lets real times correct auto's choice. In a round, each rival has
 // a trial in a call of its own, and takes over if it is quicker than that call.
 //
-// A call's time may include planning, and a trial's does not.
-// So the champion gets a trial too: first if it is quick, and otherwise once it has lost by a call's time.
+// A call's time may include planning that a trial would save. So the champion
+// gets a trial too: first if it is quick, and otherwise once it has lost.
 type contest struct {
 	champion verdict
 	// last is the time of the latest call, and timed the champion's in a trial of this round, if it had one.
@@ -53,38 +51,32 @@ type contest struct {
 	// spent is the time of all runs, and tried that of all trials.
 	spent, tried     time.Duration
 	calls, nextRound int
-	waiting          []entrant
-}
-
-// An entrant is one of auto's candidates, perhaps in the form that the server plans only once.
-type entrant struct {
-	candidate plan.Strategy
-	generic   bool
-}
-
-func (e entrant) String() string {
-	if e.generic {
-		return e.candidate.Title() + " with one plan for all arguments"
-	}
-	return e.candidate.Title()
+	waiting          []plan.Strategy
 }
 
 // A verdict says what to run. Until a trial has been won its reason is empty, and the estimates decide.
 type verdict struct {
-	entrant
-	replan bool
-	reason string
+	candidate       plan.Strategy
+	replan, generic bool
+	reason          string
 }
 
-// next returns the rival whose trial is due, if any. None is while trials have taken longer than the calls themselves.
+func (v verdict) String() string {
+	if v.generic {
+		return v.candidate.Title() + " with one plan for all arguments"
+	}
+	return v.candidate.Title()
+}
+
+// next returns the trial that is due, if any. None is while trials have taken longer than the calls themselves.
 func (c *contest) next(candidates []plan.Strategy) *Trial {
 	if len(c.waiting) == 0 && c.last > 0 && c.calls >= c.nextRound {
 		if c.last < quick {
-			c.waiting = append(c.waiting, c.champion.entrant)
+			c.waiting = append(c.waiting, c.champion.candidate)
 		}
 		for _, candidate := range candidates {
-			if e := (entrant{candidate: candidate}); e != c.champion.entrant {
-				c.waiting = append(c.waiting, e)
+			if candidate != c.champion.candidate {
+				c.waiting = append(c.waiting, candidate)
 			}
 		}
 		c.nextRound, c.timed = max(secondRound, c.calls*roundFactor), 0
@@ -94,10 +86,13 @@ func (c *contest) next(candidates []plan.Strategy) *Trial {
 	}
 	rival := c.waiting[0]
 	c.waiting = c.waiting[1:]
-	return &Trial{rival: rival, Limit: c.best(), Spent: c.spent}
+	return &Trial{candidate: rival, Limit: c.best(), Running: rival == c.champion.candidate}
 }
 
-func (c *contest) wantsTime() bool { return len(c.waiting) > 0 || c.calls+1 >= c.nextRound }
+// wantsTime reports whether the next call may have a trial.
+func (c *contest) wantsTime() bool {
+	return (len(c.waiting) > 0 || c.calls+1 >= c.nextRound) && c.tried <= c.spent+2*c.last
+}
 
 // best returns the time to beat.
 func (c *contest) best() time.Duration { return min(c.last, cmp.Or(c.timed, c.last)) }
@@ -105,31 +100,33 @@ func (c *contest) best() time.Duration { return min(c.last, cmp.Or(c.timed, c.la
 // record notes a call's time, and judges its trial if it had one.
 func (c *contest) record(r Run) {
 	c.calls, c.spent = c.calls+1, c.spent+r.Total
-	ran := entrant{r.Plan.Candidate, r.Plan.Generic}
 	if c.champion.reason == "" && r.Took > 0 {
-		c.champion = verdict{entrant: ran, replan: r.Plan.Heavy && r.Took >= slow}
+		c.champion = verdict{candidate: r.Plan.Candidate, replan: r.Plan.Heavy && r.Took >= slow}
 	}
-	if ran == c.champion.entrant && r.Took > 0 { // or another call's trial has just changed that
+	if r.Plan.Candidate == c.champion.candidate && r.Took > 0 { // or another call's trial has just changed that
 		c.last = r.Took
 	}
-	t := r.Trial
-	if t == nil {
-		return
+	if r.Trial != nil {
+		c.judge(r.Trial)
 	}
+}
+
+func (c *contest) judge(t *Trial) {
 	c.tried += t.Cost
-	if generic := (entrant{t.rival.candidate, true}); t.PlannedAnew && !t.rival.generic && generic != c.champion.entrant && c.best() < quick {
-		c.waiting = slices.Insert(c.waiting, 0, generic)
-	}
-	if t.rival == c.champion.entrant {
+	best := c.best()
+	if t.candidate == c.champion.candidate {
 		c.timed = cmp.Or(t.Took, t.Limit)
+	}
+	if t.Best == nil || float64(t.Took) > (1-margin)*float64(best) {
 		return
 	}
-	if t.Took == 0 || float64(t.Took) > (1-margin)*float64(c.best()) {
+	winner := verdict{candidate: t.candidate, replan: t.Best.Replan, generic: t.Best.Generic}
+	if winner.reason = c.champion.reason; winner == c.champion {
 		return
 	}
 	if c.timed == 0 {
-		c.waiting = append(c.waiting, c.champion.entrant)
+		c.waiting = append(c.waiting, c.champion.candidate)
 	}
-	reason := fmt.Sprintf("in a trial, %s took %.3g ms against %.3g ms for %s", t.rival, 1000*t.Took.Seconds(), 1000*c.best().Seconds(), c.champion.entrant)
-	c.champion, c.timed = verdict{t.rival, t.Replan, reason}, t.Took
+	winner.reason = fmt.Sprintf("in a trial, %s took %.3g ms against %.3g ms for %s", winner, 1000*t.Took.Seconds(), 1000*best.Seconds(), c.champion)
+	c.champion, c.timed = winner, t.Took
 }

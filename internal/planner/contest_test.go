@@ -20,11 +20,10 @@ func play(c *contest, calls int, times map[plan.Strategy]time.Duration, planning
 			trials += "."
 		} else {
 			t := r.Trial
-			if t.Cost = min(t.Limit, times[t.rival.candidate]*time.Millisecond); t.Cost < t.Limit {
-				t.Took = t.Cost
+			if t.Cost = min(t.Limit, times[t.candidate]*time.Millisecond); t.Cost < t.Limit {
+				t.Best, t.Took = &Plan{}, t.Cost
 			}
-			t.PlannedAnew = true
-			trials += string(t.rival.candidate[:1])
+			trials += string(t.candidate[:1])
 		}
 		c.record(r)
 	}
@@ -41,7 +40,7 @@ func TestTheQuickestPlanWins(t *testing.T) {
 		{"the estimates were right", 900, 100, 200, 0, ".ct...", plan.Descent},
 		{"they were wrong", 20, 100, 200, 0, ".ctd..", plan.Client},
 		{"a near tie changes nothing", 98, 100, 200, 0, ".ct...", plan.Descent},
-		{"a quick statement tries each also with one plan", 9, 2, 4, 0, ".ddcct", plan.Descent},
+		{"a quick statement first tries its own plan", 9, 2, 4, 0, ".dct..", plan.Descent},
 		{"planning misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
 	} {
 		t.Run(test.name, func(t *testing.T) {

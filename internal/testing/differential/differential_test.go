@@ -89,7 +89,6 @@ func TestEveryStrategyGivesTheDefinition(t *testing.T) {
 		"joinindex does not hand over":                    0.7,
 		"semijoin does not hand over":                     0.7,
 		"client does not hand over":                       0.6,
-		"estimates make auto hide its arguments":          0.05,
 		"post-join of equalities succeeds":                0.5,
 		"nesting of equalities succeeds":                  0.5,
 		"estimates make auto fold without need":           0.01,

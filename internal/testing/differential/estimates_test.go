@@ -43,14 +43,9 @@ func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition
 			}
 		}
 	}
-	if len(s.args) > 0 {
-		p := rewrite.Plan(q, pick(dice{t}, plan.Passes, plan.Descent), randomEstimates(random, q))
-		p.Generic, kinds["hide its arguments"] = true, p
-	}
 	b.tally.count("an OR is split", len(block.Branches(q)) > 1)
 	for _, kind := range []string{
 		"join once", "reduce", "plan sets apart", "repeat", "fold without need", "descend by an array of keys", "descend by a lookup", "descend by a scan",
-		"hide its arguments",
 	} {
 		p := kinds[kind]
 		if b.tally.count("estimates make auto "+kind, p != nil); p == nil {
@@ -103,7 +98,7 @@ func randomEstimates(random *rand.Rand, q *query.Query) *plan.Estimates {
 func (b *bench) run(p *plan.Plan, args []any) ([]set, error) {
 	rows, err := queryAll(b.plain, p.Statement(""), args)
 	sets := make([]set, len(p.Slots))
-	for _, row := range rows {
+	for _, row := range rows[min(1, len(rows)):] { // after the header
 		tag := row[0].(int64)
 		var values []string
 		for _, slot := range p.Slots[tag] {
