@@ -47,7 +47,7 @@ func TestATrialIsCutShortAndLeavesNoTrace(t *testing.T) {
 	if r := log.reports[1]; r.Trial == 0 || r.Planning < r.Trial || log.last().Strategy != "semijoin" {
 		t.Errorf("got reports %+v, want a trial in the second call, and semijoin to stay", log.reports)
 	}
-	if n := scalar[int](t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ '-- resultdb [0-9a-f]+$' AND statement LIKE '%statement_' || 'timeout%'"); n != 0 {
+	if n := scalar[int](t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ '-- resultdb [0-9a-f]+$' AND statement LIKE '%LIMIT 100' || '0001%'"); n != 0 {
 		t.Errorf("%d rivals stay prepared", n)
 	}
 }
@@ -146,7 +146,7 @@ func TestAQuickStatementIsPlannedOnce(t *testing.T) {
 	const query = `SELECT RESULTDB p.id, a.id, b.id, d.id FROM p JOIN c a ON a.p = p.id JOIN c b ON b.p = p.id JOIN c d ON d.p = p.id
 		WHERE p.id <= $1 AND a.id <> ALL ($2)`
 	isGeneric := func() bool {
-		return strings.Contains(strings.Split(log.last().Reason, " took ")[0], "one plan for all arguments")
+		return strings.Contains(strings.Split(log.last().Reason, " took ")[0], "planned once")
 	}
 	// On a busy machine a round may go wrong, and the next one mends that. After call 300 they are far apart.
 	for call := 0; call < 300 || !isGeneric(); call++ {
@@ -157,11 +157,11 @@ func TestAQuickStatementIsPlannedOnce(t *testing.T) {
 	}
 
 	// A new connection gets that plan at once, also inside a transaction, whose settings stay.
-	const state = `SELECT concat_ws(' ', current_setting('cpu_operator_cost'), current_setting('geqo_threshold'), current_setting('transaction_read_only'),
-		max(custom_plans), sum(generic_plans)) FROM pg_prepared_statements WHERE statement LIKE '%cpu_operator_' || 'cost%'`
+	const state = `SELECT concat_ws(' ', current_setting('cpu_operator_cost'), current_setting('jit_above_cost'), current_setting('transaction_read_only'),
+		max(custom_plans), sum(generic_plans)) FROM pg_prepared_statements WHERE statement LIKE '%jit_above_' || 'cost%'`
 	call := func(q querier) {
 		expect(t, q, query, "p(id): 0\na(id): 1\nb(id): 0; 1\nd(id): 0; 1", 0, "{0}")
-		if got := scalar[string](t, q, state); got != "0.0025 12 off 5 1" && log.last().Trial == 0 && isGeneric() {
+		if got := scalar[string](t, q, state); got != "0.0025 100000 off 5 2" && log.last().Trial == 0 && isGeneric() {
 			t.Errorf("got settings and plans %q", got)
 		}
 	}

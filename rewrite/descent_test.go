@@ -88,7 +88,7 @@ func estimate(t *testing.T, db *sql.DB, q *query.Query) *plan.Estimates {
 	if err := db.QueryRow(survey.SQL()).Scan(&output); err != nil {
 		t.Fatal(err)
 	}
-	estimates, err := survey.Read(output)
+	estimates, err := survey.Read(output, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

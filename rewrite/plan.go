@@ -26,7 +26,17 @@ var methods = map[plan.Strategy]method{
 
 // Plan rewrites q by a strategy, or by one that can if that one cannot. The estimates may be nil.
 func Plan(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *plan.Plan {
-	w := &writer{Query: q, estimates: estimates, sets: make([]plan.Select, len(q.Sets)), selected: q.Selected()}
+	return write(&writer{Query: q, estimates: estimates}, strategy)
+}
+
+// Checked is Plan for estimates that may have been made for other arguments. A descent then has a checkpoint.
+func Checked(q *query.Query, strategy plan.Strategy, estimates *plan.Estimates) *plan.Plan {
+	return write(&writer{Query: q, estimates: estimates, checked: true}, strategy)
+}
+
+func write(w *writer, strategy plan.Strategy) *plan.Plan {
+	q := w.Query
+	w.sets, w.selected = make([]plan.Select, len(q.Sets)), q.Selected()
 	w.plan = &plan.Plan{Strategy: strategy, Reason: "as requested"}
 	obstacle := q.NeedsFlat
 	switch {
@@ -61,6 +71,7 @@ func (w *writer) handOver(asked, method plan.Strategy, reason string) {
 type writer struct {
 	*query.Query
 	estimates *plan.Estimates
+	checked   bool
 	// choice is what the optimizer has decided, if the method has asked it.
 	choice optimize.Choice
 	plan   *plan.Plan

@@ -1,6 +1,8 @@
 package rewrite
 
 import (
+	"fmt"
+
 	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
@@ -50,7 +52,7 @@ func (w *writer) reduce(t *optimize.Tree, anchors input) {
 	var up func(*optimize.Fold)
 	up = func(f *optimize.Fold) {
 		if f.Descent != optimize.Skip { // first narrow it by what is left of its parent
-			rows[f.Parent] = w.keep(optimize.Stored, " so far", rows[f.Parent])
+			rows[f.Parent] = w.checkpoint(w.keep(optimize.Stored, " so far", rows[f.Parent]), f.MaxKeys)
 			rows[f] = w.semijoin(f.Descent, rows[f], rows[f.Parent], f.On)
 		}
 		for _, child := range f.Children {
@@ -77,6 +79,17 @@ func (w *writer) keep(storage optimize.Storage, suffix string, rows input) input
 		return rows
 	}
 	return w.addStep(w.aliases(rows.rels)+suffix, storage == optimize.Stored, rows)
+}
+
+// checkpoint returns the rows of a step, or none if it has over limit. The descent then runs
+// dry at once, and the driver chooses another plan. A limit of 0 stands for no checkpoint.
+func (w *writer) checkpoint(step input, limit int) input {
+	if !w.checked || limit == 0 {
+		return step
+	}
+	outgrown := fmt.Sprintf("EXISTS (SELECT %s OFFSET %d)", step.clauses(" ", " "), limit)
+	w.plan.Checkpoints = append(w.plan.Checkpoints, outgrown)
+	return step.filtered("NOT " + outgrown)
 }
 
 // semijoin returns the rows of in that have a partner in other.

@@ -41,6 +41,10 @@ type call struct {
 	trial *planner.Trial
 	// overflowed is set once the flat rows have been too many to split on the client.
 	overflowed bool
+	// outgrown is a plan that has stopped at its checkpoint, until the planner has heard of that.
+	outgrown *planner.Plan
+	// warmingUp is set if the call has done work that later ones are spared.
+	warmingUp bool
 	// suspendedJIT is set while a setting of the caller's transaction has to be restored.
 	suspendedJIT bool
 
@@ -50,6 +54,7 @@ type call struct {
 	ignoreCancel func() bool
 
 	start, planned time.Time
+	latency        time.Duration // of the first row, if it is typical
 	waited         time.Duration // for the plan's rows, if they are timed
 	counts         []int64       // of the rows of each set
 	rows           int64         // in all sets once they have been read to their end, and -1 before
@@ -124,13 +129,21 @@ func (c *call) query() (_ driver.Rows, err error) {
 		return c.explain()
 	}
 	source, err := c.open()
-	for errors.Is(err, deal.ErrFull) { // no row has been handed out, and nothing has had effects
-		c.analysis.Overflowed()
-		c.overflowed, c.sent, c.answered = true, "", false
+	for errors.Is(err, deal.ErrFull) || errors.Is(err, errOutgrown) { // no row has been handed out, and nothing has had effects
+		if errors.Is(err, errOutgrown) {
+			c.outgrown = c.plan
+		} else {
+			c.analysis.Overflowed()
+			c.overflowed = true
+		}
+		c.sent, c.answered, c.warmingUp = "", false, true
 		source, err = c.open()
 	}
 	if err != nil {
 		return nil, err
+	}
+	if !c.warmingUp && !c.analysed {
+		c.latency = time.Since(c.planned)
 	}
 	if c.Nesting != nil {
 		c.Nesting.Layout = c.plan.Layout
@@ -187,7 +200,7 @@ func (c *call) finish(cause error) error {
 	}
 	c.report(err)
 	if err == nil && c.counts != nil {
-		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Total: time.Since(c.planned), Rows: c.rows, Trial: c.trial})
+		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Latency: c.latency, Total: time.Since(c.planned), Rows: c.rows, Trial: c.trial})
 	}
 	switch {
 	case c.analysis == nil:

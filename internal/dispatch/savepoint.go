@@ -6,11 +6,11 @@ import (
 	"github.com/resultdb-go/resultdb/internal/pgerr"
 )
 
-// contain runs some work that the result does not depend on, under a savepoint and with
-// some SET LOCAL commands. It drops the work's error, unless the call cannot go on.
-func (c *call) contain(settings string, work func() error) error {
+// contain runs some work that the result does not depend on, under a savepoint that
+// also undoes its SET LOCAL commands. It drops the work's error, unless the call cannot go on.
+func (c *call) contain(work func() error) error {
 	// Read-only mode stops the effects that the binder cannot see, such as those of a user's cast.
-	if err := c.conn.base.Exec(c.ctx, "SAVEPOINT resultdb_aside; SET LOCAL transaction_read_only = on; "+settings); err != nil {
+	if err := c.conn.base.Exec(c.ctx, "SAVEPOINT resultdb_aside; SET LOCAL transaction_read_only = on"); err != nil {
 		return err
 	}
 	failure := work()

@@ -103,6 +103,12 @@ func (c *call) choosePlan() (err error) {
 	if err := c.analysis.Query.CheckArguments(c.Args); err != nil {
 		return err
 	}
+	if outgrown := c.outgrown; outgrown != nil {
+		c.outgrown = nil
+		if err := c.analysis.Outgrown(c.ctx, c.conn.base, outgrown, c.Args); err != nil {
+			return err
+		}
+	}
 	strategy := c.Strategy
 	if c.overflowed {
 		strategy = plan.Auto

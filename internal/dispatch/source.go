@@ -2,7 +2,9 @@ package dispatch
 
 import (
 	"bytes"
+	"cmp"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -70,6 +72,9 @@ func (c *call) openUnion(sql string, stmt prepared) (source, error) {
 	return newSource(c.plan, rows)
 }
 
+// errOutgrown says that a plan has stopped at a checkpoint.
+var errOutgrown = errors.New("resultdb: the plan does not suit the arguments")
+
 // newSource returns the source for the rows of a plan's one statement. It returns errStale if they lack their header.
 func newSource(p *planner.Plan, rows driver.Rows) (source, error) {
 	s := stream{rows, make([]driver.Value, p.Width)}
@@ -77,6 +82,8 @@ func newSource(p *planner.Plan, rows driver.Rows) (source, error) {
 	switch {
 	case isEnd(err):
 		return nil, errStale
+	case err == nil && p.Checkpoints != nil && s.row[0] == int64(-1):
+		err = cmp.Or(s.close(), errOutgrown)
 	case err == nil && slices.ContainsFunc(s.row, func(v driver.Value) bool { return v != nil }):
 		err = outOfOrder("a row before the header")
 	case err == nil && p.Deal != nil:

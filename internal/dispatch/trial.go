@@ -75,7 +75,7 @@ type race struct {
 func (r *race) measure(planningLimit time.Duration) error {
 	if r.Kept != nil {
 		key := preparedKey{sql: "rival", analysis: r.analysis}
-		err := r.contain(jitFor(r.Kept), func() error { return r.timeKept(key, planningLimit) })
+		err := r.contain(func() error { return r.timeKept(key, planningLimit) })
 		if r.conn.prepared.drop(key); err != nil {
 			return err
 		}
@@ -83,7 +83,7 @@ func (r *race) measure(planningLimit time.Duration) error {
 	if r.Fresh == nil || r.planning > r.limit() || r.Running && r.planningIsSlight() {
 		return nil
 	}
-	return r.contain(jitFor(r.Fresh), func() error { return r.time(r.Fresh, r.Fresh.Unguarded(), nil) })
+	return r.contain(func() error { return r.time(r.Fresh, r.Fresh.Unguarded(), nil) })
 }
 
 func (r *race) planningIsSlight() bool { return r.planning > 0 && replanFactor*r.planning < r.Limit }
@@ -96,15 +96,13 @@ func (r *race) timeout() time.Duration {
 	return max(minTimeout, r.limit().Truncate(time.Millisecond)+time.Millisecond)
 }
 
-// timeKept has the server plan the rival, which must not count against it, and then times it.
-// Its guard is a test for the time limit. Until that is set, the server plans it and does no more.
+// timeKept has the server plan the rival as a rehearsal would, which must not count against it, and then times it.
 func (r *race) timeKept(key preparedKey, planningLimit time.Duration) error {
-	err := r.conn.base.Exec(r.ctx, fmt.Sprint("SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL statement_timeout = ",
-		max(planningLimit, r.timeout()+time.Millisecond).Milliseconds()))
+	err := r.conn.base.Exec(r.ctx, fmt.Sprint(planOnly, "; SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL statement_timeout = ", planningLimit.Milliseconds()))
 	if err != nil {
 		return err
 	}
-	sql := r.Kept.Statement(fmt.Sprintf("pg_catalog.current_setting('statement_timeout')::interval = '%d ms'", r.timeout().Milliseconds()))
+	sql := r.Kept.Statement(notPlanOnly)
 	stmt, err := r.conn.prepared.prepare(r.ctx, r.conn.base, key, sql)
 	if err != nil {
 		return err
@@ -121,7 +119,11 @@ func (r *race) timeKept(key preparedKey, planningLimit time.Duration) error {
 // time runs a form of the rival, and notes it as the best if it is.
 func (r *race) time(p *planner.Plan, sql string, stmt prepared) (err error) {
 	timeout := r.timeout()
-	if err := r.conn.base.Exec(r.ctx, fmt.Sprint("SET LOCAL statement_timeout = ", timeout.Milliseconds())); err != nil {
+	settings := fmt.Sprint("SET LOCAL statement_timeout = ", timeout.Milliseconds())
+	if p.Generic || p.AvoidsJIT {
+		settings = "SET LOCAL jit_above_cost = -1; " + settings // which also ends planOnly
+	}
+	if err := r.conn.base.Exec(r.ctx, settings); err != nil {
 		return err
 	}
 	var took, spent time.Duration
@@ -135,14 +137,6 @@ func (r *race) time(p *planner.Plan, sql string, stmt prepared) (err error) {
 		}
 	}
 	return nil
-}
-
-// jitFor returns the setting with which a call would run a plan.
-func jitFor(p *planner.Plan) string {
-	if p.AvoidsJIT {
-		return "SET LOCAL jit = off"
-	}
-	return ""
 }
 
 // run reads the rival's result, and returns how long that took.

@@ -29,10 +29,14 @@ func Small(q *query.Query, pages int) bool {
 	if len(q.Sets) == 1 || slices.ContainsFunc(q.Relations, func(r *query.Relation) bool { return !r.Table }) {
 		return false
 	}
-	fixed := func(a query.Attr) bool {
-		return slices.ContainsFunc(q.From.On, func(c *query.Cond) bool { return c.Fixes != nil && c.Fixes.Attr == a })
-	}
 	return slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool {
-		return (pages <= smallPages || q.Identifies(rel, fixed)) && q.Unrepeated(rel, q.From)
+		return (pages <= smallPages || hasOneRow(q, rel)) && q.Unrepeated(rel, q.From)
+	})
+}
+
+// hasOneRow reports whether WHERE fixes a key of a relation.
+func hasOneRow(q *query.Query, rel int) bool {
+	return q.Identifies(rel, func(a query.Attr) bool {
+		return slices.ContainsFunc(q.From.On, func(c *query.Cond) bool { return c.Fixes != nil && c.Fixes.Attr == a })
 	})
 }

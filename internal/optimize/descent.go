@@ -35,6 +35,9 @@ func (z *optimizer) descent(o *block.Optional, above *flow) (*Tree, float64) {
 		return nil, math.Inf(1)
 	}
 	d := m.descend(m.search(func(t *semijoin.Tree) float64 { return m.descend(t).cost }, nil))
+	if above == nil {
+		d.limitStart()
+	}
 	for _, f := range d.Folds {
 		for _, below := range d.anchored(f) {
 			if !below.Anchors.Within(o.Own()) {
@@ -46,6 +49,27 @@ func (z *optimizer) descent(o *block.Optional, above *flow) (*Tree, float64) {
 		}
 	}
 	return d.Tree, d.cost
+}
+
+// A descent gives up if it starts from outgrowFactor times the expected rows, and over minOutgrown.
+const (
+	outgrowFactor = 8
+	minOutgrown   = 512
+)
+
+// limitStart bounds the rows that the descent starts from. With other arguments the rare end may be elsewhere.
+func (d *descent) limitStart() {
+	first := slices.IndexFunc(d.Root.Children, func(f *Fold) bool { return f.Descent != Skip })
+	if rels := d.Root.size.rels.List(); first < 0 || len(rels) == 1 && hasOneRow(d.Query, rels[0]) {
+		return
+	}
+	limit := minOutgrown
+	for float64(limit) < outgrowFactor*min(d.Root.size.rows, maxHashedRows) { // so that like estimates give the same SQL
+		limit *= 2
+	}
+	if float64(limit) < d.Root.size.total {
+		d.Root.Children[first].MaxKeys = limit
+	}
 }
 
 // descend plans the descent of a tree of some shape.

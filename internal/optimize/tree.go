@@ -33,6 +33,8 @@ type Fold struct {
 	Descent, Up, Down Form
 	// These tell what becomes of the fold's rows at first, once its children have reduced it, and in the end.
 	Initial, Reduced, Final Storage
+	// MaxKeys, unless 0, is the most rows of the parent for which the descent still makes sense.
+	MaxKeys int
 	// Below has the trees of the optional blocks that the fold's final rows anchor.
 	Below []*Tree
 

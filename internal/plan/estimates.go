@@ -3,6 +3,7 @@ package plan
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -57,6 +58,16 @@ func (e *Estimates) Relation(rel int) Estimate {
 	return Estimate{Rows: 1000, Total: 1000, Cost: 20, Width: 32}
 }
 
+// Exceeds reports whether some relation has several times the rows that other estimates give it.
+func (e *Estimates) Exceeds(other *Estimates) bool {
+	for rel, estimate := range e.Relations {
+		if estimate.Rows > 4*other.Relation(rel).Rows {
+			return true
+		}
+	}
+	return false
+}
+
 // Known reports whether the server has been asked.
 func (e *Estimates) Known() bool { return e != nil && len(e.Relations) > 0 }
 
@@ -73,6 +84,8 @@ type Survey struct {
 	q       *query.Query
 	ctes    []string
 	readers map[string]func(*Estimates, node)
+	// filters has just the questions that the arguments can matter to.
+	filters *Survey
 }
 
 // A node is a node of EXPLAIN's output.
@@ -95,7 +108,8 @@ func NewSurvey(q *query.Query) *Survey {
 	if t := q.Transform; t != nil && t.Parts == nil && t.Pages == nil && t.Order == nil {
 		return nil
 	}
-	s := &Survey{q: q, readers: map[string]func(*Estimates, node){}}
+	s := newSurvey(q)
+	s.filters = newSurvey(q)
 	conds := q.From.Conds()
 	for rel, r := range q.Relations {
 		if len(r.Source.Refs) == 0 && (q.Transform == nil || !r.Padded) {
@@ -105,7 +119,22 @@ func NewSurvey(q *query.Query) *Survey {
 	if len(s.ctes) == 0 {
 		return nil
 	}
+	if slices.ContainsFunc(q.Relations, func(r *query.Relation) bool { return !r.Table }) { // it may have parameters itself
+		s.filters = s
+	}
 	return s
+}
+
+func newSurvey(q *query.Query) *Survey {
+	return &Survey{q: q, readers: map[string]func(*Estimates, node){}}
+}
+
+// Filters returns the survey for what can differ with the arguments, or nil if nothing can.
+func (s *Survey) Filters() *Survey {
+	if len(s.filters.ctes) == 0 {
+		return nil
+	}
+	return s.filters
 }
 
 func (s *Survey) askRelation(rel int, conds []*query.Cond) {
@@ -144,10 +173,12 @@ func (s *Survey) askRelation(rel int, conds []*query.Cond) {
 		s.askLookups(rel, conds)
 	}
 	if filters != nil {
-		s.ask("SELECT"+from+" WHERE "+strings.Join(filters, " AND "), func(e *Estimates, n node) {
-			all := e.Relations[rel]
-			e.Relations[rel] = Estimate{Rows: n.Rows, Total: max(n.Rows, all.Total), Cost: n.Cost, Width: all.Width}
-		})
+		for _, survey := range []*Survey{s, s.filters} {
+			survey.ask("SELECT"+from+" WHERE "+strings.Join(filters, " AND "), func(e *Estimates, n node) {
+				all := e.Relations[rel]
+				e.Relations[rel] = Estimate{Rows: n.Rows, Total: max(n.Rows, all.Total), Cost: n.Cost, Width: all.Width}
+			})
+		}
 	}
 	if q.Transform != nil { // which asks only how much the filters keep
 		return
@@ -220,13 +251,17 @@ func (s *Survey) SQL() string {
 		" UNION ALL (WITH " + strings.Join(s.ctes, ",\n") + "\n" + strings.Join(scans, " UNION ALL ") + ") LIMIT 1"
 }
 
-// Read returns the estimates in the statement's output.
-func (s *Survey) Read(output string) (*Estimates, error) {
+// Read returns the estimates in the statement's output. For a survey of the filters, known has the rest.
+func (s *Survey) Read(output string, known *Estimates) (*Estimates, error) {
 	var plans []struct{ Plan node }
 	if err := json.Unmarshal([]byte(output), &plans); err != nil || len(plans) == 0 {
 		return nil, fmt.Errorf("resultdb: cannot read the server's estimates: %w", err)
 	}
 	e := &Estimates{Relations: map[int]Estimate{}, Values: map[query.Attr]float64{}}
+	if s.filters == nil {
+		*e = *known
+		e.Relations = maps.Clone(known.Relations)
+	}
 	s.collect(e, plans[len(plans)-1].Plan)
 	return e, nil
 }

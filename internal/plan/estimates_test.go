@@ -44,7 +44,7 @@ func TestSurveyOfCostlyRelationsIsTooCheapToCompile(t *testing.T) {
 	if cost := whole[0].Plan.Cost; cost <= 0 || cost > 1 {
 		t.Errorf("the survey costs %v, want next to nothing", cost)
 	}
-	e, err := survey.Read(output)
+	e, err := survey.Read(output, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -34,6 +34,9 @@ type Plan struct {
 	AvoidsJIT bool
 	// LeavesOut is set if the SQL does without a LEFT JOIN, since no set comes from it.
 	LeavesOut bool
+	// Checkpoints are conditions that hold if a step has far more rows than expected. The statement
+	// then stops early, and its header has a number in the first column.
+	Checkpoints []string
 	// TypeSource names a step that has the columns of the query's Wide, as c1, c2 and so on.
 	TypeSource string
 
@@ -122,7 +125,11 @@ func (p *Plan) union() string {
 	if p.Deal != nil {
 		return "SELECT NULL" + strings.Repeat(", NULL", p.Width-1) + "\nUNION ALL (" + p.sets[0].SQL + ")"
 	}
-	header := strings.Join(append([]string{"NULL::smallint"}, p.nulls...), ", ") // which gives the columns their types
+	outgrown := "NULL"
+	if p.Checkpoints != nil {
+		outgrown = "CASE WHEN " + strings.Join(p.Checkpoints, " OR ") + " THEN -1 END"
+	}
+	header := strings.Join(append([]string{outgrown + "::smallint"}, p.nulls...), ", ") // which gives the columns their types
 	if p.LeavesOut {
 		// The server then checks the names, constants and privileges of what is left out, and watches its tables.
 		header += " WHERE NOT EXISTS (" + catalog.Empty(p.q.Wide) + ")"

@@ -3,7 +3,6 @@ package planner
 import (
 	"context"
 	"database/sql/driver"
-	"errors"
 	"sync"
 	"time"
 
@@ -43,6 +42,8 @@ type choice struct {
 	epoch   int
 	replan  bool
 	generic bool
+	// checked lets the plan have a checkpoint.
+	checked bool
 }
 
 // maxPlans bounds the plans of an analysis.
@@ -54,6 +55,7 @@ func (a *Analysis) Plan(ctx context.Context, conn *backend.Conn, strategy plan.S
 	t := &a.knowledge.tuner
 	t.mu.Lock()
 	c := choice{strategy: strategy, epoch: t.epoch, replan: t.timedOut && t.unsettled > 0}
+	c.checked = t.unsettled == 0 && !t.misjudged && !a.Query.Volatile
 	champion, known, overflowed := t.contest.champion, t.contest.last > 0, t.overflowed
 	t.mu.Unlock()
 
@@ -108,15 +110,15 @@ func (a *Analysis) NextTrial(ctx context.Context, conn *backend.Conn, args []dri
 
 // forms returns a plan as the server would plan it once, and as it would for each call.
 func (a *Analysis) forms(p *Plan, mayPrepare bool) (kept, fresh *Plan) {
-	if len(a.Query.Params) == 0 && mayPrepare {
-		return p, nil
-	}
 	generic, replanned := p.choice, p.choice
 	generic.generic, replanned.replan = true, true
 	if mayPrepare {
 		kept = a.plan(generic)
 	}
-	return kept, a.plan(replanned)
+	if !mayPrepare || len(a.Query.Params) > 0 {
+		fresh = a.plan(replanned)
+	}
+	return kept, fresh
 }
 
 // A Run is a call that has succeeded.
@@ -125,6 +127,8 @@ type Run struct {
 	Plan  *Plan
 	// Took is how long the caller has waited for the plan's rows, or 0 if that was not timed. Total is the time from sending the plan until its rows ended.
 	Took, Total time.Duration
+	// Latency is the time until the first row, or 0 if that includes planning that later calls are spared.
+	Latency time.Duration
 	// Rows is the size of the result, or -1 if the caller has left some unread.
 	Rows  int64
 	Trial *Trial
@@ -145,6 +149,9 @@ func (a *Analysis) Ran(r Run) {
 	defer t.mu.Unlock()
 	if r.Rows >= 0 {
 		t.observe(r.Rows)
+	}
+	if r.Asked == plan.Auto && t.unsettled == 0 && r.Latency > 0 && t.pace.slips(r.Latency) {
+		t.surprise()
 	}
 	if r.Asked == plan.Auto && t.unsettled == 0 {
 		t.contest.record(r)
@@ -176,41 +183,11 @@ func (a *Analysis) Explained(ctx context.Context, conn *backend.Conn, strategy p
 		return p, err
 	}
 	c := p.choice
+	c.checked = false
 	if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
 		return nil, err
 	}
 	return a.plan(c), nil
-}
-
-// planFor completes a choice with estimates, if they can matter, and returns its plan.
-func (a *Analysis) planFor(ctx context.Context, conn *backend.Conn, c choice, args []driver.NamedValue) (_ *Plan, err error) {
-	if !c.strategy.UsesEstimates() || a.Query.NeedsFlat != "" {
-		return a.plan(c), nil
-	}
-	t := &a.knowledge.tuner
-	key := func() uint64 { return fingerprint(a.Query.Wide, args) }
-	if c.estimates = t.lookup(key); c.estimates == nil {
-		if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
-			return nil, err
-		}
-		t.store(key(), c.estimates)
-	}
-	return a.plan(c), nil
-}
-
-func (a *Analysis) estimate(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (*plan.Estimates, error) {
-	survey := a.survey()
-	if survey == nil {
-		return &plan.Estimates{}, nil
-	}
-	answer, err := catalog.Read(conn.Query(ctx, survey.SQL(), args))
-	if err != nil {
-		return nil, err
-	}
-	if len(answer.Rows) != 1 {
-		return nil, errors.New("resultdb: the server's EXPLAIN gave no plan")
-	}
-	return survey.Read(answer.Rows[0][0])
 }
 
 func (a *Analysis) plan(c choice) *Plan {
@@ -219,7 +196,11 @@ func (a *Analysis) plan(c choice) *Plan {
 	if p := a.plans[c]; p != nil {
 		return p
 	}
-	p := rewrite.Plan(a.Query, c.strategy, c.estimates)
+	write := rewrite.Plan
+	if c.checked {
+		write = rewrite.Checked
+	}
+	p := write(a.Query, c.strategy, c.estimates)
 	if c.reason != "" && p.Candidate == c.strategy {
 		p.Reason = "chosen by auto: " + c.reason
 	}

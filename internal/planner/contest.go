@@ -63,7 +63,7 @@ type verdict struct {
 
 func (v verdict) String() string {
 	if v.generic {
-		return v.candidate.Title() + " with one plan for all arguments"
+		return v.candidate.Title() + " (planned once)"
 	}
 	return v.candidate.Title()
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"sync"
+	"time"
 
 	"github.com/resultdb-go/resultdb/internal/plan"
 )
@@ -18,15 +19,21 @@ const (
 	settlingCalls = 64
 	// maxRemembered bounds the arguments whose estimates are kept.
 	maxRemembered = 256
+	// For surveyLife after all estimates have been asked for, only those of the filters are asked for again.
+	surveyLife = time.Minute
 )
 
 // A tuner decides when a statement needs new estimates. Most statements do alike
-// for all their arguments, and are estimated once. One that has just returned a
-// result of a very different size, or timed out, is estimated for each call, until it settles.
+// for all their arguments, and are estimated once. After a surprise, a statement is estimated for each call, until it settles.
+// That is a result of a very different size, a plan that stops at its checkpoint, calls that have become slow, or a timeout.
 // Only a settled one has a contest, since the times of such different calls cannot be compared.
 type tuner struct {
-	mu          sync.Mutex
-	latest      *plan.Estimates
+	mu     sync.Mutex
+	latest *plan.Estimates
+	// whole is the last survey that asked for everything.
+	whole   *plan.Estimates
+	wholeAt time.Time
+
 	byArguments map[uint64]*plan.Estimates
 	unsettled   int   // the calls that are left of settlingCalls
 	epoch       int   // counts the surprises
@@ -36,7 +43,10 @@ type tuner struct {
 	timedOut bool
 	// overflowed is set once a result has been too large to split on the client.
 	overflowed bool
-	contest    contest
+	// misjudged is set once a plan has stopped at its checkpoint for rows that no estimate foresees.
+	misjudged bool
+	pace      pace
+	contest   contest
 }
 
 // lookup returns the estimates for the arguments that key sums up, or nil.
@@ -53,6 +63,13 @@ func (t *tuner) lookup(key func() uint64) *plan.Estimates {
 	return e
 }
 
+// madeFor reports whether some estimates were made for just the arguments that key sums up.
+func (t *tuner) madeFor(key uint64, e *plan.Estimates) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byArguments[key] == e
+}
+
 func (t *tuner) store(key uint64, e *plan.Estimates) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -60,6 +77,22 @@ func (t *tuner) store(key uint64, e *plan.Estimates) {
 		t.byArguments = map[uint64]*plan.Estimates{}
 	}
 	t.latest, t.byArguments[key] = e, e
+}
+
+func (t *tuner) surveyed(whole *plan.Estimates) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.whole, t.wholeAt = whole, time.Now()
+}
+
+// recentSurvey returns estimates that still hold but for the filters, or nil.
+func (t *tuner) recentSurvey() *plan.Estimates {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if time.Since(t.wholeAt) > surveyLife {
+		return nil
+	}
+	return t.whole
 }
 
 // observe notes the size of a result. It needs t.mu.
@@ -79,7 +112,7 @@ func (t *tuner) surprise() {
 		t.byArguments, t.timedOut = nil, false
 		t.epoch++
 	}
-	t.unsettled, t.contest = settlingCalls, contest{}
+	t.unsettled, t.pace, t.contest = settlingCalls, pace{}, contest{}
 }
 
 var seed = maphash.MakeSeed()

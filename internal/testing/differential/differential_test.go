@@ -97,6 +97,7 @@ func TestEveryStrategyGivesTheDefinition(t *testing.T) {
 		"estimates make auto descend by a lookup":         0.05,
 		"estimates make auto descend by a scan":           0.05,
 		"an OR is split":                                  0.005,
+		"estimates make auto pass a checkpoint":           0.03,
 		"estimates make auto repeat":                      0.001,
 	})
 }

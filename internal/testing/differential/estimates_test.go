@@ -35,8 +35,11 @@ func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "estimates"), 0))
 	for range 12 {
 		estimates := randomEstimates(random, q)
-		passes, descent := rewrite.Plan(q, plan.Passes, estimates), rewrite.Plan(q, plan.Descent, estimates)
+		passes, descent := rewrite.Plan(q, plan.Passes, estimates), rewrite.Checked(q, plan.Descent, estimates)
 		kinds[kindOf(passes, rewrite.Plan(q, plan.Semijoin, estimates))] = passes
+		if descent.Checkpoints != nil {
+			kinds["pass a checkpoint"] = descent
+		}
 		for _, form := range []string{"by an array of keys", "by a lookup", "by a scan"} {
 			if strings.Contains(strings.Join(descent.Outline, "\n"), form) {
 				kinds["descend "+form] = descent
@@ -46,6 +49,7 @@ func (b *bench) checkUnderAnyEstimates(t *rapid.T, s *statement, want definition
 	b.tally.count("an OR is split", len(block.Branches(q)) > 1)
 	for _, kind := range []string{
 		"join once", "reduce", "plan sets apart", "repeat", "fold without need", "descend by an array of keys", "descend by a lookup", "descend by a scan",
+		"pass a checkpoint",
 	} {
 		p := kinds[kind]
 		if b.tally.count("estimates make auto "+kind, p != nil); p == nil {
