@@ -99,7 +99,7 @@ func Bind(s *syntax.Statement, o Options, params []string, facts *catalog.Facts,
 func newBinder(s *syntax.Statement, o Options, params []string, facts *catalog.Facts, server Describer) *binder {
 	return &binder{
 		Statement: s, facts: facts, server: server, layout: s.LayOutFrom(), fit: o.Fit, appendedCalls: map[int]bool{},
-		q:      &query.Query{Preserving: o.Preserving, Params: params, Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
+		q:      &query.Query{Preserving: o.Preserving, Params: params, Lists: parameterLists(&s.Source, params), Prefix: unusedPrefix(s.SQL), CustomEquality: facts.CustomEquality},
 		values: map[*pg.ColumnRef]query.Expr{}, trees: map[*pg.Node]*query.Join{},
 		cteLevels: map[*pg.CommonTableExpr]cteLevel{}, results: map[*pg.CommonTableExpr]derived{}, recursing: map[*pg.SelectStmt]*pg.CommonTableExpr{},
 	}

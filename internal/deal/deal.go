@@ -99,7 +99,7 @@ func (d *Dealer) add(h *hand, flat []driver.Value) {
 			}
 			return
 		}
-		d.bytes += len(d.key)
+		d.bytes += 2 * len(d.key) // the index leaves as much room again
 	}
 	at := d.store.add(len(h.Columns))
 	h.rows, d.bytes = append(h.rows, entry{at, int32(rank)}), d.bytes+Overhead(len(h.Columns))

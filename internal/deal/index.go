@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/maphash"
+	"slices"
 )
 
 // An index numbers the distinct keys of a set. Unlike a map it has no pointers for the
 // collector to follow, and a lookup reads just two places in memory.
 type index struct {
-	// A slot is 0, or has half of a key's hash above the key's position in records. At most half are in use.
+	// A slot is 0, or has half of a key's hash above the key's position in records. At most three in four are in use.
 	slots []uint64
 	// records has each key after its number, which takes four bytes. It needs no lengths, as no key starts with another.
 	records []byte
@@ -20,7 +21,7 @@ var seed = maphash.MakeSeed()
 
 // number returns the number of a key, counted from 0, and whether the index has had it before.
 func (x *index) number(key []byte) (n int, found bool) {
-	if 2*x.keys >= len(x.slots) {
+	if 4*x.keys >= 3*len(x.slots) {
 		x.grow()
 	}
 	half := maphash.Bytes(seed, key) >> 32
@@ -50,7 +51,7 @@ func (x *index) grow() {
 		}
 		slots[i&mask] = slot
 	}
-	x.slots = slots
+	x.slots, x.records = slots, slices.Grow(x.records, len(x.records)) // append would copy them five times as much
 }
 
 // reset empties the index, and keeps its memory unless most of that has gone unused.

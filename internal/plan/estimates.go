@@ -247,8 +247,8 @@ func (s *Survey) SQL() string {
 	for i := range s.ctes {
 		scans = append(scans, "SELECT FROM "+s.name(i))
 	}
-	return "EXPLAIN (FORMAT JSON) " + withClause(s.q, nil) + "SELECT FROM pg_catalog.generate_series(1, 1000000000000)" +
-		" UNION ALL (WITH " + strings.Join(s.ctes, ",\n") + "\n" + strings.Join(scans, " UNION ALL ") + ") LIMIT 1"
+	return "EXPLAIN (FORMAT JSON) " + withClause(s.q, nil, "SELECT FROM pg_catalog.generate_series(1, 1000000000000)"+
+		" UNION ALL (WITH "+strings.Join(s.ctes, ",\n")+"\n"+strings.Join(scans, " UNION ALL ")+") LIMIT 1")
 }
 
 // Read returns the estimates in the statement's output. For a survey of the filters, known has the rest.

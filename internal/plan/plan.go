@@ -110,13 +110,13 @@ func (p *Plan) slotType(item query.Item) (id catalog.OID, null string) {
 //	SELECT * FROM (header UNION ALL set 0 UNION ALL set 1 OFFSET 0) sets WHERE guard
 func (p *Plan) Statement(guard string) string {
 	if guard == "" {
-		return p.with() + p.union()
+		return withClause(p.q, p.steps, p.union())
 	}
 	if p.q.Volatile { // only an error keeps WITH n AS (INSERT …) from running
 		guard = "(CASE WHEN " + guard + " THEN 'true' ELSE '" + StaleMessage + "' END)::boolean"
 	}
 	// The OFFSET keeps the server from testing the guard once for each branch.
-	return p.with() + "SELECT * FROM (\n" + p.union() + "\nOFFSET 0) sets WHERE " + guard
+	return withClause(p.q, p.steps, "SELECT * FROM (\n"+p.union()+"\nOFFSET 0) sets WHERE "+guard)
 }
 
 // union returns the header and the rows. One branch with a LIMIT keeps the
@@ -153,7 +153,7 @@ func (p *Plan) union() string {
 // Statements returns a statement for each set of a Separable plan.
 func (p *Plan) Statements() (statements []string) {
 	for i, slots := range p.Slots {
-		statements = append(statements, p.with()+"SELECT "+numbered(len(slots))+" FROM "+p.subquery(i))
+		statements = append(statements, withClause(p.q, p.steps, "SELECT "+numbered(len(slots))+" FROM "+p.subquery(i)))
 	}
 	return statements
 }
@@ -180,31 +180,3 @@ func ColumnNames(n int) []string {
 }
 
 func numbered(n int) string { return strings.Join(ColumnNames(n), ", ") }
-
-func (p *Plan) with() string { return withClause(p.q, p.steps) }
-
-// withClause returns the caller's WITH clause with more CTEs.
-//
-// It starts with a CTE that nothing reads. That gives each parameter the type which
-// it has in the flat query, wherever it stands now and even if it is left out.
-func withClause(q *query.Query, more []string) string {
-	var params, ctes []string
-	for i, name := range q.Params {
-		if name != "" {
-			params = append(params, fmt.Sprint("$", i+1, "::", name))
-		}
-	}
-	for chunk := range slices.Chunk(params, 1000) { // a select list has a limit
-		ctes = append(ctes, fmt.Sprint(q.Prefix, "_types", len(ctes)+1, " AS (SELECT ", strings.Join(chunk, ", "), ")"))
-	}
-	if q.With != "" {
-		ctes = append(ctes, q.With)
-	}
-	switch ctes = append(ctes, more...); {
-	case len(ctes) == 0:
-		return ""
-	case q.Recursive:
-		return "WITH RECURSIVE " + strings.Join(ctes, ",\n") + "\n"
-	}
-	return "WITH " + strings.Join(ctes, ",\n") + "\n"
-}

@@ -17,6 +17,8 @@ type Query struct {
 	Preserving bool
 	// Params has the type of each parameter, or "" if the role may not name it.
 	Params []string
+	// Lists has the long lists of parameters after IN.
+	Lists []List
 
 	// With holds the caller's CTEs, without the word WITH.
 	With      string
@@ -62,6 +64,13 @@ type Query struct {
 
 	// Prefix starts no name that the statement uses.
 	Prefix string
+}
+
+// A List is a run of parameters in an IN list.
+type List struct {
+	Text string
+	// Inner numbers those that stand nowhere else. They get their type from the ones at the ends.
+	Inner []int
 }
 
 // Column returns the facts about a column. They are zero for a pseudo-column.
