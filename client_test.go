@@ -48,6 +48,31 @@ func TestTheClientFindsTheServersDuplicates(t *testing.T) {
 	}
 }
 
+func TestTheClientSortsAsTheServerDoes(t *testing.T) {
+	dsn := pgtest.DSN(t, `CREATE TABLE two AS SELECT n, 'n' || n AS name FROM generate_series(1, 2) n;
+		CREATE TABLE e (id int, kind int, n int8, day date, at timestamptz, word text);
+		INSERT INTO e VALUES (1, 1, 10, 'infinity', '2024-01-01 00:30+01', 'b'), (2, 1, -3, '0044-03-15 BC', '2024-01-01 00:00+00', 'a'),
+			(3, 2, NULL, '2024-01-01', '-infinity', NULL), (4, 2, 9, NULL, 'infinity', 'c'), (5, 3, 9000000000, '-infinity', NULL, 'd');
+		ANALYZE two, e`)
+	client, log := observed(t, dsn, resultdb.DefaultStrategy("client"))
+	server := open(t, "resultdb", dsn+" resultdb.strategy=materialized")
+	for _, item := range []string{"e.id", "e.kind"} { // a kind takes the place of its first row
+		for _, term := range []string{"e.n", "e.day", "e.at", "e.word", "e.kind DESC, e.at", "e.n USING >, e.id"} {
+			for _, direction := range []string{"", " DESC", " NULLS FIRST", " desc NULLS LAST"} {
+				for _, order := range []string{"@, two.n DESC", "two.n DESC, @", "two.name DESC, @", "@, two.name DESC"} {
+					query := "SELECT RESULTDB two.n, " + item + " FROM two, e ORDER BY " + strings.Replace(order, "@", term+direction, 1)
+					got, err := read(client.Query(query))
+					check(t, err)
+					want, err := read(server.Query(query))
+					if check(t, err); format(got, true) != format(want, true) || log.last().Strategy != "client" {
+						t.Fatalf("%s: %s gives\n%s\nwant\n%s", query, log.last().Strategy, format(got, true), format(want, true))
+					}
+				}
+			}
+		}
+	}
+}
+
 func TestTheClientHandsOverPastItsLimits(t *testing.T) {
 	dsn := pgtest.DSN(t, "CREATE TABLE numbers AS SELECT generate_series(1, 1001) AS n")
 	for name, test := range map[string]struct{ query, want string }{

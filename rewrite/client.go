@@ -24,7 +24,7 @@ func client(w *writer) (obstacle string) {
 	if obstacle := w.clientObstacle(); obstacle != "" {
 		return obstacle
 	}
-	var list, order []string
+	var list []string
 	column := func(sql string) int {
 		if !slices.Contains(list, sql) {
 			list = append(list, sql)
@@ -32,8 +32,10 @@ func client(w *writer) (obstacle string) {
 		return slices.Index(list, sql)
 	}
 	names := plan.ColumnNames(len(w.Outputs))
+	// A window has the server sort the flat rows anew, so no set can then rely on their order.
+	windows := slices.ContainsFunc(w.Sets, func(set *query.Set) bool { return !set.Leads && !w.sortsOnClient(set) })
 	for _, set := range w.Sets {
-		s := deal.Set{Present: deal.None, Rank: deal.None}
+		s := deal.Set{Present: -1}
 		s.Unique = !w.multiplied() && w.Unrepeated(set.Rel, w.From) && w.Identifies(set.Rel, set.Has)
 		for _, item := range set.Items {
 			s.Columns = append(s.Columns, column(names[item.Wide]))
@@ -45,27 +47,41 @@ func client(w *writer) (obstacle string) {
 		if set.Present >= 0 {
 			s.Present = column(names[set.Present])
 		}
-		// The rows come in the order of one set. For each other the server says where a row belongs.
-		var terms []string
-		for _, sort := range set.Order {
-			terms = append(terms, names[sort.Wide]+sort.Direction)
-		}
-		if order == nil {
-			order = terms
-		} else if terms != nil {
-			s.Rank = column("pg_catalog.rank() OVER (ORDER BY " + strings.Join(terms, ", ") + ")")
+		switch {
+		case set.Leads && !windows:
+		case w.sortsOnClient(set):
+			for _, sort := range set.Order {
+				s.Order = append(s.Order, deal.Sort{Position: column(names[sort.Wide]), Descending: sort.Descending, NullsFirst: sort.NullsFirst})
+			}
+		default:
+			var terms []string
+			for _, sort := range set.Order {
+				terms = append(terms, names[sort.Wide]+sort.Direction)
+			}
+			s.Order = []deal.Sort{{Position: column("pg_catalog.rank() OVER (ORDER BY " + strings.Join(terms, ", ") + ")")}}
 		}
 		w.plan.Deal = append(w.plan.Deal, s)
 	}
 
 	from, limit := w.fenced(names), fmt.Sprint("\n  LIMIT ", deal.MaxRows+1)
-	if slices.ContainsFunc(w.plan.Deal, func(s deal.Set) bool { return s.Rank != deal.None }) { // a window would read on past the limit
+	if windows { // which would read on past the limit
 		from, limit = "(SELECT * FROM "+from+limit+") flat", ""
 	}
-	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM " + from + orderBy(order) + limit, Width: len(list)}}
+	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM " + from + limit, Width: len(list)}}
 	w.plan.Strategy, w.plan.Candidate, w.written = plan.Client, plan.Client, w.From.Rels
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", split into sets by the driver")
 	return ""
+}
+
+// maxClientTerms keeps a row, with its sort terms, within a page of the dealer's.
+const maxClientTerms = 100
+
+// sortsOnClient reports whether Go values can be put in the order of a set. Text would take its collation.
+func (w *writer) sortsOnClient(set *query.Set) bool {
+	return len(set.Order) <= maxClientTerms && !slices.ContainsFunc(set.Order, func(sort query.Sort) bool {
+		t := w.Outputs[sort.Wide].Type
+		return sort.Using || !t.IsInteger() && !t.Is(oid.T_date, oid.T_timestamp, oid.T_timestamptz)
+	})
 }
 
 // fenced returns a FROM clause in which the server plans the flat query just as it would alone. The join hides the LIMIT

@@ -29,6 +29,7 @@ func (b *binder) bindOrder() {
 			term.Direction = " " + b.Text(syntax.Between(term.span.End, part.End))
 		}
 		term.Using, term.NullsFirst = sortBy.GetUseOp() != nil, b.nullsFirst(syntax.Between(term.span.End, part.End))
+		term.Descending = b.Is(term.span.End, "desc")
 		term.Item, term.sets = b.sortItem(sortBy.GetNode(), term.span)
 		if term.Wide >= 0 && b.outputs[term.Wide].behaviour == catalog.Volatile {
 			b.needFlat(b.Text(term.span), "it is volatile")
@@ -44,6 +45,7 @@ func (b *binder) bindOrder() {
 			if set.Order = append(set.Order, sort); term.Wide < 0 {
 				term.Wide = sort.Wide
 			}
+			set.Leads = len(set.Order) == i+1
 		}
 		b.order = append(b.order, term)
 	}

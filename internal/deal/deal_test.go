@@ -22,7 +22,7 @@ func sets(d *Dealer, widths ...int) (all [][]string) {
 
 // of returns a set that is told apart by all its columns.
 func of(columns ...int) Set {
-	s := Set{Columns: columns, Present: None, Rank: None}
+	s := Set{Columns: columns, Present: -1}
 	for _, position := range columns {
 		s.Key = append(s.Key, KeyColumn{Position: position})
 	}
@@ -31,7 +31,7 @@ func of(columns ...int) Set {
 
 func TestPaddingOrderAndBorrowedBytes(t *testing.T) {
 	ranked, empty := of(1), of()
-	ranked.Present, ranked.Rank, empty.Present = 2, 3, 2
+	ranked.Present, ranked.Order, empty.Present = 2, []Sort{{Position: 3}}, 2
 	d := New([]Set{of(0), ranked, empty})
 	defer d.Close()
 	borrowed := []byte{0}

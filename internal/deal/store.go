@@ -14,7 +14,7 @@ type store struct {
 	text  []byte // whose spare capacity is for the next copies
 }
 
-// pageSize is more than the columns that a row can have.
+// pageSize is more than the columns and sort terms that a row can have.
 const pageSize = 2048
 
 type page [pageSize]driver.Value

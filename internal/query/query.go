@@ -178,6 +178,8 @@ type Set struct {
 	Items    []Item
 	Selected int
 	Order    []Sort
+	// Leads is set if the statement's ORDER BY starts with all of Order.
+	Leads bool
 	// Ranks are columns after the items, which only multirows.Nest sees.
 	Ranks []Rank
 	// Present is the column of Wide that is false for padding, or -1.
@@ -215,6 +217,6 @@ type Item struct {
 type Sort struct {
 	Item
 	Direction string // such as " DESC NULLS LAST"
-	// Using is set if the term names an operator. If not, NullsFirst tells where it puts NULL.
-	Using, NullsFirst bool
+	// Using is set if the term names an operator. If not, the other two tell its order.
+	Using, Descending, NullsFirst bool
 }
