@@ -1,6 +1,7 @@
 package resultdb_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/resultdb-go/resultdb/internal/testing/pgtest"
@@ -44,7 +45,7 @@ func TestACheckpointGivesWayToEstimatesThatAreAlwaysWrong(t *testing.T) {
 		expect(t, db, query, "item(i): 0; 1\nl(l): 0; 1\nm(m): 0; 1", 0)
 	}
 	plans := scalar[string](t, db, "SELECT string_agg((statement ~ 'OFFSET 512')::text, ' ' ORDER BY prepare_time) FROM pg_prepared_statements WHERE statement ~ '_so_[f]ar'")
-	if plans != "true false" {
+	if !strings.HasPrefix(plans, "true") || !strings.HasSuffix(plans, "false") {
 		t.Errorf("of the prepared descents, these have a checkpoint: %q", plans)
 	}
 }

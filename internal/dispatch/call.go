@@ -35,14 +35,13 @@ type call struct {
 
 	analysis *planner.Analysis
 	analysed bool // the server had to be asked about the statement
+	chooser  *planner.Chooser
 	plan     *planner.Plan
 
 	// trial, if the call has timed a rival plan first, has the outcome.
 	trial *planner.Trial
 	// overflowed is set once the flat rows have been too many to split on the client.
 	overflowed bool
-	// outgrown is a plan that has stopped at its checkpoint, until the planner has heard of that.
-	outgrown *planner.Plan
 	// warmingUp is set if the call has done work that later ones are spared.
 	warmingUp bool
 	// suspendedJIT is set while a setting of the caller's transaction has to be restored.
@@ -131,9 +130,9 @@ func (c *call) query() (_ driver.Rows, err error) {
 	source, err := c.open()
 	for errors.Is(err, deal.ErrFull) || errors.Is(err, errOutgrown) { // no row has been handed out, and nothing has had effects
 		if errors.Is(err, errOutgrown) {
-			c.outgrown = c.plan
+			c.chooser.Outgrown()
 		} else {
-			c.analysis.Overflowed()
+			c.chooser.Overflowed()
 			c.overflowed = true
 		}
 		c.sent, c.answered, c.warmingUp = "", false, true
@@ -200,14 +199,14 @@ func (c *call) finish(cause error) error {
 	}
 	c.report(err)
 	if err == nil && c.counts != nil {
-		c.analysis.Ran(planner.Run{Asked: c.Strategy, Plan: c.plan, Took: c.waited, Latency: c.latency, Total: time.Since(c.planned), Rows: c.rows, Trial: c.trial})
+		c.chooser.Ran(planner.Run{Plan: c.plan, Took: c.waited, Latency: c.latency, Total: time.Since(c.planned), Rows: c.rows, Trial: c.trial})
 	}
 	switch {
 	case c.analysis == nil:
 	case blamesSQL(err):
 		c.forget(err)
 	case c.sent != "" && timedOut(c.ctx, err):
-		c.analysis.TimedOut()
+		c.chooser.TimedOut()
 	case err == nil && c.conn.recent.Get(c.Statement) != c.analysis && !c.analysis.Watch.State.KeysMayRepeat:
 		c.conn.recent.Put(c.Statement, c.analysis, planner.Weight(c.Statement.Text))
 	}

@@ -14,7 +14,10 @@ func (c *call) explain() (driver.Rows, error) {
 	if err := c.makeCurrent(); err != nil {
 		return nil, err
 	}
-	p, err := c.analysis.Explained(c.ctx, c.conn.base, c.Strategy, c.Args)
+	if err := c.newChooser(); err != nil {
+		return nil, err
+	}
+	p, err := c.chooser.Explained()
 	if err != nil {
 		return nil, err
 	}

@@ -103,21 +103,27 @@ func (c *call) choosePlan() (err error) {
 	if err := c.analysis.Query.CheckArguments(c.Args); err != nil {
 		return err
 	}
-	if outgrown := c.outgrown; outgrown != nil {
-		c.outgrown = nil
-		if err := c.analysis.Outgrown(c.ctx, c.conn.base, outgrown, c.Args); err != nil {
-			return err
-		}
+	if err := c.newChooser(); err != nil {
+		return err
 	}
-	strategy := c.Strategy
-	if c.overflowed {
-		strategy = plan.Auto
-	} else if strategy == plan.Auto && c.trial == nil {
+	if c.trial == nil && !c.overflowed {
 		if err := c.tryRival(); err != nil {
 			return err
 		}
 	}
-	c.plan, err = c.analysis.Plan(c.ctx, c.conn.base, strategy, c.Args)
+	c.plan, err = c.chooser.Plan()
+	return err
+}
+
+func (c *call) newChooser() error {
+	strategy := c.Strategy
+	if c.overflowed {
+		strategy = plan.Auto
+	}
+	chooser, err := c.analysis.Chooser(c.ctx, c.conn.base, strategy, c.Args)
+	if err == nil {
+		c.chooser = chooser
+	}
 	return err
 }
 

@@ -14,7 +14,7 @@ type stopwatch struct {
 
 // timed returns s with a stopwatch, if the planner wants this call's time. That takes two looks at the clock for each row.
 func (c *call) timed(s source) source {
-	if c.trial == nil && !c.analysis.WantsTime() {
+	if c.trial == nil && !c.chooser.WantsTime() {
 		return s
 	}
 	if c.waited = time.Since(c.planned); c.plan.Deal != nil { // all its rows have come

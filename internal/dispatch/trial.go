@@ -28,13 +28,15 @@ const (
 // so it can neither fail the transaction nor take much longer than the call itself will.
 func (c *call) tryRival() error {
 	a := c.analysis
-	t, err := a.NextTrial(c.ctx, c.conn.base, c.Args, c.mayPrepare())
-	if t == nil {
+	t, err := c.chooser.Trial(c.mayPrepare())
+	if t == nil || err != nil {
 		return err
 	}
 	start := time.Now()
-	if err := c.makeCurrent(); err != nil || c.analysis != a {
+	if err := c.makeCurrent(); err != nil {
 		return err
+	} else if c.analysis != a {
+		return c.newChooser()
 	}
 	spare, err := c.spareTime()
 	if err != nil || spare <= t.Limit+minTimeout {

@@ -58,14 +58,14 @@ func (e *Estimates) Relation(rel int) Estimate {
 	return Estimate{Rows: 1000, Total: 1000, Cost: 20, Width: 32}
 }
 
-// Exceeds reports whether some relation has several times the rows that other estimates give it.
-func (e *Estimates) Exceeds(other *Estimates) bool {
+// Like reports whether two estimates differ for no relation by more than a small factor, or a few rows.
+func (e *Estimates) Like(other *Estimates) bool {
 	for rel, estimate := range e.Relations {
-		if estimate.Rows > 4*other.Relation(rel).Rows {
-			return true
+		if a, b := estimate.Rows, other.Relation(rel).Rows; max(a, b) > 4*min(a, b)+16 {
+			return false
 		}
 	}
-	return false
+	return true
 }
 
 // Known reports whether the server has been asked.

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/resultdb-go/resultdb/internal/lex"
-	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
 func TestCacheIsBoundedAndSharesShapes(t *testing.T) {
@@ -31,32 +30,5 @@ func TestCacheIsBoundedAndSharesShapes(t *testing.T) {
 	}
 	if get(text, 0) == first {
 		t.Errorf("the cache keeps more than %d statements", maxStatements)
-	}
-}
-
-func TestTunerGoesByTheArgumentsUntilItSettles(t *testing.T) {
-	var tuner tuner
-	key := func(n uint64) func() uint64 { return func() uint64 { return n } }
-	narrow, wide := &plan.Estimates{}, &plan.Estimates{}
-	tuner.store(1, narrow)
-	tuner.observe(10)
-	tuner.observe(900)
-	if tuner.lookup(key(2)) != narrow {
-		t.Fatal("small results of different sizes were a surprise")
-	}
-	tuner.observe(50_000)
-	if tuner.lookup(key(2)) != nil {
-		t.Fatal("the estimates outlived a surprise")
-	}
-	tuner.store(2, wide)
-	tuner.store(1, narrow)
-	if tuner.lookup(key(2)) != wide || tuner.lookup(key(3)) != nil {
-		t.Fatal("an unsettled tuner does not go by the arguments")
-	}
-	for range settlingCalls {
-		tuner.observe(50_000)
-	}
-	if tuner.lookup(key(3)) != wide {
-		t.Error("the tuner has not settled on the last estimates")
 	}
 }

@@ -1,49 +1,77 @@
 package planner
 
 import (
-	"context"
 	"database/sql/driver"
 	"errors"
+	"fmt"
+	"hash/maphash"
+	"time"
 
-	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/plan"
 )
 
-// planFor completes a choice with estimates, if they can matter, and returns its plan.
-func (a *Analysis) planFor(ctx context.Context, conn *backend.Conn, c choice, args []driver.NamedValue) (_ *Plan, err error) {
-	if !c.strategy.UsesEstimates() || a.Query.NeedsFlat != "" {
-		c.checked = false
-		return a.plan(c), nil
+// For surveyLife after all estimates have been asked for, only those of the filters are asked for again.
+const surveyLife = time.Minute
+
+// classify finds the call's regime by its own estimates.
+func (c *Chooser) classify() error {
+	t, key := c.tuner, fingerprint(c.analysis.Query.Wide, c.args)
+	t.mu.Lock()
+	known := t.byArguments[key]
+	if known != nil {
+		t.current = known
 	}
-	t := &a.knowledge.tuner
-	key := func() uint64 { return fingerprint(a.Query.Wide, args) }
-	if c.estimates = t.lookup(key); c.estimates == nil {
-		if c.estimates, err = a.estimate(ctx, conn, args); err != nil {
-			return nil, err
+	t.mu.Unlock()
+	if known == nil {
+		e, err := c.estimate()
+		if err != nil {
+			return err
 		}
-		t.store(key(), c.estimates)
-		c.checked = false
+		t.mu.Lock()
+		known = t.classify(key, e)
+		c.estimated = known.estimates == e
+		t.mu.Unlock()
 	}
-	// Without arguments only another text of the same shape can have made them.
-	c.checked = c.checked && (len(args) > 0 || !t.madeFor(key(), c.estimates))
-	return a.plan(c), nil
+	c.regime, c.certain = known, true
+	return nil
 }
 
-// estimate asks the server for estimates for some arguments.
-func (a *Analysis) estimate(ctx context.Context, conn *backend.Conn, args []driver.NamedValue) (*plan.Estimates, error) {
-	survey := a.survey()
+// estimates returns the regime's estimates, and whether they may have been made for other arguments.
+func (c *Chooser) estimates() (e *plan.Estimates, borrowed bool, err error) {
+	t, r := c.tuner, c.regime
+	t.mu.Lock()
+	e, madeFor := r.estimates, r.madeFor
+	t.mu.Unlock()
+	if e != nil {
+		// Without arguments, only another text of the same shape can differ.
+		return e, !c.estimated && (len(c.args) > 0 || madeFor != fingerprint(c.analysis.Query.Wide, nil)), nil
+	}
+	if e, err = c.estimate(); err != nil {
+		return nil, false, err
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	r.estimates, r.madeFor, c.estimated = e, fingerprint(c.analysis.Query.Wide, c.args), true
+	return e, false, nil
+}
+
+// estimate asks the server for estimates for the call's arguments.
+func (c *Chooser) estimate() (*plan.Estimates, error) {
+	t, survey := c.tuner, c.analysis.survey()
 	if survey == nil {
 		return &plan.Estimates{}, nil
 	}
-	t := &a.knowledge.tuner
-	known := t.recentSurvey()
-	if known != nil {
-		if survey = survey.Filters(); survey == nil {
-			return known, nil
-		}
+	var known *plan.Estimates
+	t.mu.Lock()
+	if time.Since(t.surveyedAt) < surveyLife {
+		known, survey = t.survey, survey.Filters()
 	}
-	answer, err := catalog.Read(conn.Query(ctx, survey.SQL(), args))
+	t.mu.Unlock()
+	if survey == nil {
+		return known, nil
+	}
+	answer, err := catalog.Read(c.conn.Query(c.ctx, survey.SQL(), c.args))
 	if err != nil {
 		return nil, err
 	}
@@ -52,27 +80,22 @@ func (a *Analysis) estimate(ctx context.Context, conn *backend.Conn, args []driv
 	}
 	e, err := survey.Read(answer.Rows[0][0], known)
 	if err == nil && known == nil {
-		t.surveyed(e)
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.survey, t.surveyedAt = e, time.Now()
 	}
 	return e, err
 }
 
-// Outgrown tells that a plan has stopped at its checkpoint. Neither the call's next plan nor those soon after have one.
-func (a *Analysis) Outgrown(ctx context.Context, conn *backend.Conn, p *Plan, args []driver.NamedValue) error {
-	e, err := a.estimate(ctx, conn, args)
-	if err != nil {
-		return err
+var seed = maphash.MakeSeed()
+
+// fingerprint sums up a call without keeping its values. A collision costs only speed.
+func fingerprint(text string, args []driver.NamedValue) uint64 {
+	var h maphash.Hash
+	h.SetSeed(seed)
+	h.WriteString(text)
+	for _, arg := range args {
+		_, _ = fmt.Fprint(&h, "\x00", arg.Value) // a hash takes any input
 	}
-	t := &a.knowledge.tuner
-	t.mu.Lock()
-	foreseen := e.Exceeds(p.choice.estimates)
-	if foreseen {
-		t.surprise()
-	}
-	t.misjudged = t.misjudged || !foreseen
-	t.mu.Unlock()
-	if foreseen {
-		t.store(fingerprint(a.Query.Wide, args), e)
-	}
-	return nil
+	return h.Sum64()
 }

@@ -1,9 +1,7 @@
 package planner
 
 import (
-	"database/sql/driver"
-	"fmt"
-	"hash/maphash"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,119 +9,120 @@ import (
 )
 
 const (
-	// A result is a surprise if it has surpriseFactor times the rows of the one before,
-	// or that fraction of them, and one of the two has more than surpriseRows.
-	surpriseFactor = 8
-	surpriseRows   = 1000
 	// settlingCalls is the number of calls after a surprise that get estimates for their own arguments.
 	settlingCalls = 64
-	// maxRemembered bounds the arguments whose estimates are kept.
+	// maxRegimes and maxRemembered bound a statement's regimes, and the arguments whose regime is known.
+	maxRegimes    = 16
 	maxRemembered = 256
-	// For surveyLife after all estimates have been asked for, only those of the filters are asked for again.
-	surveyLife = time.Minute
 )
 
-// A tuner decides when a statement needs new estimates. Most statements do alike
-// for all their arguments, and are estimated once. After a surprise, a statement is estimated for each call, until it settles.
-// That is a result of a very different size, a plan that stops at its checkpoint, calls that have become slow, or a timeout.
-// Only a settled one has a contest, since the times of such different calls cannot be compared.
-type tuner struct {
-	mu     sync.Mutex
-	latest *plan.Estimates
-	// whole is the last survey that asked for everything.
-	whole   *plan.Estimates
-	wholeAt time.Time
+// A regime is those calls of a statement for whose arguments the estimates are alike. They share a plan.
+//
+//	WHERE id <= $1    has one regime for 5 and 9, and another for 50000
+type regime struct {
+	// estimates, once a plan has needed some, are those of the call with the fingerprint madeFor.
+	estimates *plan.Estimates
+	madeFor   uint64
 
-	byArguments map[uint64]*plan.Estimates
-	unsettled   int   // the calls that are left of settlingCalls
-	epoch       int   // counts the surprises
-	rows        int64 // in the last result
-	observed    bool
-	// timedOut is set if a timeout has unsettled it. The server must then plan each call, as its own plan may be at fault.
-	timedOut bool
+	size    size
+	pace    pace
+	contest contest
+}
+
+// A tuner decides which regime a call belongs to. Most statements do alike for all their arguments, so a
+// call is taken to be like the last. Only after a surprise is each call estimated, until the statement settles.
+//
+// A surprise is a result of a very different size, a plan that stops at its checkpoint, slow calls, or a timeout.
+type tuner struct {
+	// mu also guards the regimes.
+	mu          sync.Mutex
+	regimes     []*regime // the oldest first
+	current     *regime
+	byArguments map[uint64]*regime
+
+	size      size
+	unsettled int // the calls that are left of settlingCalls
+	epoch     int // see Plan.Epoch
+	// replan is set if the server's own plan may be at fault. Until the statement settles, it must plan each call.
+	replan bool
 	// overflowed is set once a result has been too large to split on the client.
 	overflowed bool
 	// misjudged is set once a plan has stopped at its checkpoint for rows that no estimate foresees.
 	misjudged bool
-	pace      pace
-	contest   contest
+
+	// survey is the last estimates that were asked for whole.
+	survey     *plan.Estimates
+	surveyedAt time.Time
 }
 
-// lookup returns the estimates for the arguments that key sums up, or nil.
-func (t *tuner) lookup(key func() uint64) *plan.Estimates {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.unsettled == 0 {
-		return t.latest
+// The methods of a tuner need its mu.
+
+// latest returns the regime of the last call.
+func (t *tuner) latest() *regime {
+	if t.current == nil {
+		t.current = &regime{}
+		t.regimes = append(t.regimes, t.current)
 	}
-	e := t.byArguments[key()]
-	if e != nil {
-		t.latest = e
+	return t.current
+}
+
+// classify returns the regime for the estimates of a call with some fingerprint, and makes it the latest.
+func (t *tuner) classify(fingerprint uint64, e *plan.Estimates) *regime {
+	i := slices.IndexFunc(t.regimes, func(r *regime) bool { return r.estimates == nil || r.estimates.Like(e) })
+	if i < 0 {
+		t.regimes = append(slices.Delete(t.regimes, 0, max(0, len(t.regimes)+1-maxRegimes)), &regime{})
+		i = len(t.regimes) - 1
 	}
-	return e
-}
-
-// madeFor reports whether some estimates were made for just the arguments that key sums up.
-func (t *tuner) madeFor(key uint64, e *plan.Estimates) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.byArguments[key] == e
-}
-
-func (t *tuner) store(key uint64, e *plan.Estimates) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	if t.current = t.regimes[i]; t.current.estimates == nil {
+		t.current.estimates, t.current.madeFor = e, fingerprint
+	}
 	if t.byArguments == nil || len(t.byArguments) >= maxRemembered {
-		t.byArguments = map[uint64]*plan.Estimates{}
+		t.byArguments = map[uint64]*regime{}
 	}
-	t.latest, t.byArguments[key] = e, e
+	t.byArguments[fingerprint] = t.current
+	return t.current
 }
 
-func (t *tuner) surveyed(whole *plan.Estimates) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.whole, t.wholeAt = whole, time.Now()
-}
-
-// recentSurvey returns estimates that still hold but for the filters, or nil.
-func (t *tuner) recentSurvey() *plan.Estimates {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if time.Since(t.wholeAt) > surveyLife {
-		return nil
-	}
-	return t.whole
-}
-
-// observe notes the size of a result. It needs t.mu.
-func (t *tuner) observe(rows int64) {
-	few, many := min(rows, t.rows), max(rows, t.rows)
-	if t.observed && many > surpriseRows && many > few*surpriseFactor {
-		t.surprise()
-	} else if t.unsettled > 0 {
+// record notes a run that was taken to be of a regime. With certain, its own estimates have said so.
+func (t *tuner) record(r *regime, certain bool, run Run) {
+	switch {
+	case run.Rows >= 0 && t.size.jumps(run.Rows):
+		if t.surprise(); !certain {
+			return
+		}
+	case t.unsettled > 0:
 		t.unsettled--
 	}
-	t.rows, t.observed = rows, true
+	switch {
+	case run.Rows >= 0 && r.size.jumps(run.Rows):
+		// The times of such different calls cannot be compared.
+		r.pace, r.contest = pace{}, contest{nextRound: settlingCalls}
+	case !run.auto:
+	case run.Latency == 0 || !r.pace.slips(run.Latency):
+		r.contest.record(run)
+	case certain:
+		t.distrust(r)
+	default:
+		t.surprise()
+	}
 }
 
-// surprise needs t.mu.
 func (t *tuner) surprise() {
 	if t.unsettled == 0 { // it may be the tables that have changed
-		t.byArguments, t.timedOut = nil, false
+		t.byArguments, t.replan = nil, false
 		t.epoch++
 	}
-	t.unsettled, t.pace, t.contest = settlingCalls, pace{}, contest{}
+	t.unsettled = settlingCalls
 }
 
-var seed = maphash.MakeSeed()
+// distrust is a surprise for which the regime's own plan is to blame.
+func (t *tuner) distrust(r *regime) {
+	t.surprise()
+	t.replan, t.epoch = true, t.epoch+1
+	r.pace, r.contest = pace{}, contest{}
+}
 
-// fingerprint sums up a call without keeping its values. A collision costs only speed.
-func fingerprint(text string, args []driver.NamedValue) uint64 {
-	var h maphash.Hash
-	h.SetSeed(seed)
-	h.WriteString(text)
-	for _, arg := range args {
-		_, _ = fmt.Fprint(&h, "\x00", arg.Value) // a hash takes any input
-	}
-	return h.Sum64()
+// overflow forgets all that has led to a split on the client.
+func (t *tuner) overflow() {
+	t.overflowed, t.regimes, t.current, t.byArguments = true, nil, nil, nil
 }
