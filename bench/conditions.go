@@ -12,14 +12,14 @@ const clients = 8
 
 // conditionsExperiment races auto with the flat query in the caller's transaction, and with several clients at once.
 func conditionsExperiment(l *lab) (section, error) {
-	t := newTable("Workload", "Flat, in a transaction", "auto / flat", fmt.Sprintf("Flat, %d clients", clients), "auto / flat")
-	for _, w := range []workload{onePost, pageOfPosts, keyChain, oneToOne, taggedPosts, followersComments, paperQuery(10)} {
+	t := newTable("Workload", "First in a transaction", "Later in one", fmt.Sprint(clients, " clients"))
+	for _, w := range []workload{onePost, pageOfPosts, oneRow, keyChain, oneToOne, taggedPosts, followersComments, paperQuery(10)} {
 		dsn, err := l.load(w.data)
 		if err != nil {
 			return section{}, err
 		}
 		row := []string{w.name}
-		for _, under := range []func(pool, string, []any, bool) func() error{inTransaction, underLoad} {
+		for _, under := range []condition{inTransaction(""), inTransaction("SELECT 1"), underLoad} {
 			bare, ours := l.pqPool(dsn, loopback), l.resultdbPool(dsn, loopback)
 			flat, auto := l.flat(w, dsn), reader("auto", ours, ours.plain(w.text("RESULTDB"), w.args...))
 			flat.run, auto.run = under(bare, w.text(""), w.args, true), under(ours, w.text("RESULTDB"), w.args, false)
@@ -27,33 +27,40 @@ func conditionsExperiment(l *lab) (section, error) {
 			if err := errors.Join(l.compare(w.name, flat, auto), l.closePools()); err != nil {
 				return section{}, err
 			}
-			row = append(row, duration(flat.median()), ratioOf(auto, flat))
+			row = append(row, ratioOf(auto, flat))
 		}
 		t.add(row...)
 	}
 	return section{text: paragraphs(t)}, nil
 }
 
-// inTransaction returns a run that begins a transaction, reads a statement's result in it, and commits.
-func inTransaction(p pool, text string, args []any, prepared bool) func() error {
-	statement := sync.OnceValues(func() (*sql.Stmt, error) { return p.Prepare(text) })
-	return func() error {
-		var stmt *sql.Stmt
-		var err error
-		if prepared {
-			if stmt, err = statement(); err != nil {
+// A condition returns a run that reads a statement's result.
+type condition func(p pool, text string, args []any, prepared bool) func() error
+
+// inTransaction returns the condition of a transaction for each run. It starts with another statement, unless that is empty.
+func inTransaction(before string) condition {
+	return func(p pool, text string, args []any, prepared bool) func() error {
+		statement := sync.OnceValues(func() (*sql.Stmt, error) { return p.Prepare(text) })
+		return func() (err error) {
+			var stmt *sql.Stmt
+			if prepared {
+				if stmt, err = statement(); err != nil {
+					return err
+				}
+			}
+			tx, err := p.Begin()
+			if err != nil {
 				return err
 			}
+			if before != "" {
+				_, err = tx.Exec(before)
+			}
+			read := query(func() (*sql.Rows, error) { return tx.Query(text, args...) })
+			if prepared {
+				read = func() (*sql.Rows, error) { return tx.Stmt(stmt).Query(args...) }
+			}
+			return errors.Join(err, read.drain(), tx.Commit())
 		}
-		tx, err := p.Begin()
-		if err != nil {
-			return err
-		}
-		read := query(func() (*sql.Rows, error) { return tx.Query(text, args...) })
-		if prepared {
-			read = func() (*sql.Rows, error) { return tx.Stmt(stmt).Query(args...) }
-		}
-		return errors.Join(read.drain(), tx.Commit())
 	}
 }
 

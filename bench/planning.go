@@ -2,38 +2,38 @@ package main
 
 import (
 	"database/sql"
-	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
 // growthExperiment runs auto on two sizes of the same data, one ten times the other.
 func growthExperiment(l *lab) (section, error) {
-	t := newTable("Workload", "Scales", "Smaller", "Larger", "Rows, larger / smaller", "Time, larger / smaller")
+	t := newTable("Workload", "Scales", "Smaller", "Larger", "Growth of the rows", "Of the time", "Of the flat query's time")
 	for _, w := range []workload{paperQuery(100), allPosts, usersPostsComments, sameCity, followersComments, pageOfPosts} {
 		factors := []float64{1, 10}
 		if w.data == tpch {
 			factors = []float64{0.1, 1} // ten times TPC-H would take minutes to generate
 		}
-		var sizes []*contender
+		var sizes, flats []*contender
 		for _, factor := range factors {
 			dsn, err := l.load(dataset{w.data.script, factor})
 			if err != nil {
 				return section{}, err
 			}
 			l.progress("  %s, at scale %.3g", w.name, l.scale*factor)
-			auto := l.auto(w, dsn)
-			if err := agree(l.flat(w, dsn), auto); err != nil {
+			flat, auto := l.flat(w, dsn), l.auto(w, dsn)
+			if err := agree(flat, auto); err != nil {
 				return section{}, fmt.Errorf("%s: %w", w.name, err)
 			}
-			sizes = append(sizes, auto)
+			sizes, flats = append(sizes, auto), append(flats, flat)
 		}
-		if err := l.race(sizes...); err != nil {
+		if err := l.race(slices.Concat(sizes, flats)...); err != nil {
 			return section{}, fmt.Errorf("%s: %w", w.name, err)
 		}
 		small, large := sizes[0], sizes[1]
 		t.add(w.name, fmt.Sprintf("%.3g, %.3g", l.scale*factors[0], l.scale*factors[1]), duration(small.median()), duration(large.median()),
-			ratio(float64(large.summary.rows)/float64(small.summary.rows)), ratioOf(large, small))
+			ratio(float64(large.summary.rows)/float64(small.summary.rows)), ratioOf(large, small), ratioOf(flats[1], flats[0]))
 	}
 	return section{text: paragraphs(t)}, nil
 }
@@ -62,6 +62,7 @@ func coldExperiment(l *lab) (section, error) {
 	unprepared := varying("flat, new literal", barePool, func(call int) string { return text("", 0, call) })
 	unprepared.summarize = func() (summary, error) { return barePool.plain(text("", 0, 0)).summarizeFlat(onePost.widths()) }
 	warm := varying("RESULTDB, repeated", l.resultdbPool(dsn, loopback), func(int) string { return text("RESULTDB", 0, 0) })
+	warm.warmUps = settlingCalls
 	contenders := []*contender{
 		flat, unprepared, warm,
 		varying("RESULTDB, new literal", l.resultdbPool(dsn, loopback), func(call int) string { return text("RESULTDB", 0, call) }),
@@ -70,62 +71,31 @@ func coldExperiment(l *lab) (section, error) {
 	if err := l.compare(onePost.name, contenders...); err != nil {
 		return section{}, err
 	}
-	t := newTable("Call", "Time", "Against the repeated call", "Round trips")
+	t := newTable("Call", "Time", "Against the flat query, unprepared", "Round trips")
 	for _, c := range contenders {
-		t.add(c.name, duration(c.median()), ratioOf(c, warm), fmt.Sprint(c.traffic.trips))
+		t.add(c.name, duration(c.median()), ratioOf(c, unprepared), fmt.Sprint(c.traffic.trips))
 	}
-	return section{text: paragraphs(t)}, nil
-}
-
-// alternateExperiment asks whether a plan made for some arguments is kept for very different ones.
-func alternateExperiment(l *lab) (section, error) {
-	t := newTable("Statement", "Arguments", "RESULTDB rows", "Steady", "Alternating / steady", "Round trips: steady, alternating")
-	for _, s := range []struct {
-		name            string
-		w               workload
-		selective, wide []any
-	}{
-		{"posts, three collections", allPosts, []any{1}, []any{everyID}},
-		{"chain of keys", keyChain, []any{1, 10}, []any{1, everyID}},
-		{"paper's query", paperQuery(25), paperQuery(0.1).args, paperQuery(25).args},
-	} {
-		l.progress("  %s", s.name)
-		selective, selectiveErr := l.alternate(s.w, s.selective, s.wide)
-		wide, wideErr := l.alternate(s.w, s.wide, s.selective)
-		if err := errors.Join(selectiveErr, wideErr); err != nil {
-			return section{}, fmt.Errorf("%s: %w", s.name, err)
-		}
-		t.add(append([]string{s.name, "selective"}, selective...)...)
-		t.add(append([]string{s.name, "wide"}, wide...)...)
-	}
-	return section{text: paragraphs(t)}, nil
-}
-
-// alternate races two pools on w with args. One gets the other arguments between its calls.
-func (l *lab) alternate(w workload, args, other []any) (cells []string, err error) {
-	dsn, err := l.load(w.data)
+	flatList, ourList, err := l.longList(dsn)
 	if err != nil {
-		return nil, err
+		return section{}, err
 	}
-	w.args = args
-	p := l.resultdbPool(dsn, loopback)
-	steady, alternating := l.auto(w, dsn), reader("alternating", p, p.plain(w.text("RESULTDB"), args...))
-	alternating.before = p.plain(w.text("RESULTDB"), other...).drain
-	// Else the steady one would run alone and back to back, which is quicker whatever the plan.
-	steady.before = l.resultdbPool(dsn, loopback).plain(w.text("RESULTDB"), other...).drain
+	t.add(ourList.name, duration(ourList.median()), ratioOf(ourList, flatList), fmt.Sprint(ourList.traffic.trips))
+	return section{text: paragraphs(t)}, nil
+}
 
-	// The server considers a generic plan only after five runs, so get past those.
-	for range 3 {
-		if err := errors.Join(alternating.run(), steady.run(), steady.run(), alternating.before()); err != nil {
-			return nil, err
-		}
+// longList races new statements with a long IN list, flat and with the keyword.
+func (l *lab) longList(dsn string) (flat, ours *contender, err error) {
+	placeholders, args := make([]string, 40_000), make([]any, 40_000)
+	for i := range args {
+		placeholders[i], args[i] = fmt.Sprint("$", i+1), 1+i*100
 	}
-	if err := agree(l.flat(w, dsn), alternating, steady); err != nil {
-		return nil, err
-	}
-	if err := l.race(steady, alternating); err != nil {
-		return nil, err
-	}
-	return []string{count(steady.summary.rows), duration(steady.median()), ratioOf(alternating, steady),
-		fmt.Sprint(steady.traffic.trips, ", ", alternating.traffic.trips)}, nil
+	w := workload{sets: postSets, from: "posts p " + postCollections + " WHERE p.id IN (" + strings.Join(placeholders, ", ") + ")"}
+	bare, p, calls := l.pqPool(dsn, loopback), l.resultdbPool(dsn, loopback), 0
+	flat = reader("flat", bare, bare.plain(w.text(""), args...))
+	flat.summarize = func() (summary, error) { return bare.plain(w.text(""), args...).summarizeFlat(w.widths()) }
+	ours = reader("RESULTDB, new, with 40,000 placeholders", p, func() (*sql.Rows, error) {
+		calls++
+		return p.Query(strings.Replace(w.text("RESULTDB"), "p.title", fmt.Sprint("p.title AS title_", calls), 1), args...)
+	})
+	return flat, ours, l.compare(ours.name, flat, ours)
 }

@@ -10,8 +10,7 @@ import (
 func paperExperiment(l *lab) (section, error) {
 	strategies := append([]string{"auto"}, forcedStrategies...)
 	times := newTable(slices.Concat([]string{"Selectivity", "Flat"}, strategies)...)
-	sizes := newTable("Selectivity", "Flat rows", "RESULTDB rows", "Flat values", "RESULTDB values")
-	wire := newTable(slices.Concat([]string{"Selectivity", "Flat"}, strategies)...)
+	sizes := newTable("Selectivity", "Flat rows", "RESULTDB rows", "Bytes received: flat", "auto", "semijoin")
 	chart := &chart{title: "The paper's query: time by selectivity", xLabel: "share of partsupp selected"}
 	for _, percent := range []float64{1, 10, 25, 50, 100} {
 		f, err := l.raceStrategies(paperQuery(percent))
@@ -19,26 +18,25 @@ func paperExperiment(l *lab) (section, error) {
 			return section{}, err
 		}
 		label := fmt.Sprint(percent, "%")
-		timeRow, wireRow := []string{label, duration(f.flat.median())}, []string{label, byteSize(f.flat.traffic.received)}
+		row := []string{label, duration(f.flat.median())}
 		chart.plot(f.flat.name, percent, f.flat.median())
 		for _, c := range f.strategies() {
-			timeRow = append(timeRow, ratioOf(c, f.flat))
-			if c.timedOut {
-				wireRow = append(wireRow, timedOut)
-				continue
+			if row = append(row, ratioOf(c, f.flat)); !c.timedOut {
+				chart.plot(c.name, percent, c.median())
 			}
-			wireRow = append(wireRow, byteSize(c.traffic.received))
-			chart.plot(c.name, percent, c.median())
 		}
-		times.add(timeRow...)
-		wire.add(wireRow...)
-		flat, sets := f.flat.summary, f.auto.summary
-		sizes.add(label, count(flat.rows), count(sets.rows), byteSize(int64(flat.bytes)), byteSize(int64(sets.bytes)))
+		times.add(row...)
+		row = []string{label, count(f.flat.summary.rows), count(f.auto.summary.rows)}
+		for _, c := range []*contender{f.flat, f.auto, f.forced[slices.Index(forcedStrategies, "semijoin")]} {
+			if row = append(row, byteSize(c.traffic.received)); c.timedOut {
+				row[len(row)-1] = timedOut
+			}
+		}
+		sizes.add(row...)
 	}
 	return section{chart: chart, text: paragraphs(
 		"Time, as a multiple of the flat query's:", times,
-		"The result, which is the same under every strategy:", sizes,
-		"Bytes received, with the protocol's own:", wire,
+		"The size of the result:", sizes,
 	)}, nil
 }
 
@@ -48,7 +46,7 @@ func workloadsExperiment(l *lab) (section, error) {
 	var overFlat, overBest ratios
 	for _, w := range []workload{
 		allPosts, pageOfPosts, onePost, taggedPosts, usersPostsComments,
-		topComments, sameCity, followersComments, keyChain, oneToOne,
+		topComments, sameCity, followersComments, keyChain, oneRow, oneToOne,
 	} {
 		f, err := l.raceStrategies(w)
 		if err != nil {

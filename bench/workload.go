@@ -76,6 +76,8 @@ var (
 		[]string{"c.id, c.post_id, c.body", "p.id, p.author_id, p.title", "u.id, u.country_id, u.name", "n.id, n.name"},
 		`comments c JOIN posts p ON p.id = c.post_id JOIN users u ON u.id = p.author_id
 			JOIN countries n ON n.id = u.country_id WHERE c.id BETWEEN $1 AND $2`, []any{101, 150}}
+	oneRow = workload{"one comment with its lookups", forum, keyChain.sets,
+		strings.Replace(keyChain.from, "BETWEEN $1 AND $2", "= $1", 1), []any{101}}
 	oneToOne = workload{"one to one, nothing repeats", forum,
 		[]string{"u.id, u.name, u.city", "f.user_id, f.bio"},
 		"users u JOIN profiles f ON f.user_id = u.id WHERE u.id <= $1", []any{everyID}}
