@@ -40,7 +40,12 @@ var constantSettings = []string{
 // sessionKey returns an expression that sums up what a session decides: its role, the objects
 // that the names stand for, and the settings. All it calls must be parallel safe, which current_schemas is not.
 func (n Names) sessionKey() string {
-	parts := []string{"current_user", "pg_catalog.current_setting('search_path')"}
+	return joined(append(n.sessionParts(), "pg_catalog.current_setting('search_path')"))
+}
+
+// sessionParts returns the parts of the session key, but for the search path.
+func (n Names) sessionParts() []string {
+	parts := []string{"current_user"}
 	if len(n.Tables) > 0 {
 		parts = append(parts, n.tableOIDs())
 	}
@@ -54,6 +59,13 @@ func (n Names) sessionKey() string {
 		for _, setting := range constantSettings {
 			parts = append(parts, "pg_catalog.current_setting('"+setting+"')")
 		}
+	}
+	return parts
+}
+
+func joined(parts []string) string {
+	if len(parts) == 1 {
+		return parts[0]
 	}
 	return "pg_catalog.concat_ws(' ', " + strings.Join(parts, ", ") + ")"
 }

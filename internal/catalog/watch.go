@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"context"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -12,7 +11,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/resultdb-go/resultdb/internal/backend"
 	"github.com/resultdb-go/resultdb/internal/lex"
 )
 
@@ -128,41 +126,4 @@ func ReadState(rows driver.Rows, err error) (State, error) {
 // Guard returns a condition that holds while the facts do, in a transaction that has written nothing.
 func (w *Watch) Guard() string {
 	return fmt.Sprint(w.names.sessionKey(), " = ", lex.Literal(w.State.Session), "\n    AND ", w.all.checksum(), " = ", w.State.Catalog)
-}
-
-// PreparedGuard is Guard at a fraction of the cost, for a statement that is prepared in conn's
-// transaction. That transaction must then find the facts to hold, and must not run the statement.
-//
-// The server analyses a prepared statement anew when one of its tables changes, and the
-// constant 'now' records when it last did. So the guard reads only what the server does not trace.
-func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn) (string, error) {
-	size := "0"
-	for _, name := range w.tiny { // an OID might be another session's table, and locked
-		size += " + pg_catalog.pg_relation_size(" + lex.Literal(name.SQL()) + ")"
-	}
-	// A table that is renamed has the statement analysed anew. So a name without a schema
-	// stands for the same table as long as none hides that, which is quicker to test.
-	others, visible := w.names, ""
-	others.Tables = nil
-	for i, name := range w.names.Tables {
-		if name.Schema == "" {
-			visible += fmt.Sprintf(" AND pg_catalog.pg_table_is_visible('%d')", w.tables[i])
-		} else {
-			others.Tables = append(others.Tables, name)
-		}
-	}
-	results, err := Run(ctx, conn, "SELECT pg_catalog.to_char(pg_catalog.now() AT TIME ZONE 'UTC', 'YYYY-MM-DD HH24:MI:SS.US+00'), "+size+", "+others.sessionKey())
-	if err != nil {
-		return "", err
-	}
-	row := results[0].Rows[0]
-	began, bytes, session := row[0], row.int(1), row[2]
-	guard := "'now'::timestamptz = " + lex.Literal(began) + "\n    AND " + others.sessionKey() + " = " + lex.Literal(session) + visible
-	if len(w.untraced) > 0 {
-		guard += "\n    AND " + w.untraced.unchanged()
-	}
-	if len(w.tiny) > 0 { // the server would keep its plan for them until the next ANALYZE
-		guard += fmt.Sprint("\n    AND (SELECT ", size, ") <= ", 2*bytes+64<<10) // outside a subquery, it would be read for each row
-	}
-	return guard, nil
 }
