@@ -48,6 +48,22 @@ func TestTheClientFindsTheServersDuplicates(t *testing.T) {
 	}
 }
 
+func TestAKeyDoesNotDecideAComputedItem(t *testing.T) {
+	db, log := observed(t, pgtest.DSN(t, `CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE c (id int PRIMARY KEY, p int, n int, tag text);
+		INSERT INTO p VALUES (1); INSERT INTO c VALUES (1, 1, 5, 'x'), (2, 1, 4, 'y'), (3, 1, 4, 'y')`), resultdb.DefaultStrategy("client"))
+	for _, test := range []struct{ item, clause, want, ran string }{
+		{"sum(c.n)", "GROUP BY p.id, c.tag", "1 5; 1 8", "client"},
+		{"p.id + c.n", "LIMIT 10", "1 5; 1 6", "client"},
+		{"row_number() OVER (ORDER BY c.tag)", "GROUP BY p.id, c.tag", "1 1; 1 2", "client"},
+		{"0::float8 * sign(sum(c.n) - 6)", "GROUP BY p.id, c.tag HAVING c.tag < 'z' ORDER BY 2", "1 0", "materialized"}, // -0 = 0
+	} {
+		got := fetch(t, db, "SELECT RESULTDB p.id, "+test.item+" AS x, c.tag FROM p JOIN c ON c.p = p.id "+test.clause)
+		if want := "p(id x): " + test.want + "\nc(tag): x; y"; strings.ReplaceAll(got, "-0", "0") != want || log.last().Strategy != test.ran {
+			t.Errorf("%s: %s gives %q, want %q from %s", test.item, log.last().Strategy, got, want, test.ran)
+		}
+	}
+}
+
 func TestTheClientSortsAsTheServerDoes(t *testing.T) {
 	dsn := pgtest.DSN(t, `CREATE TABLE two AS SELECT n, 'n' || n AS name FROM generate_series(1, 2) n;
 		CREATE TABLE e (id int, kind int, n int8, day date, at timestamptz, word text);

@@ -67,6 +67,16 @@ func TestRealTimesCorrectTheEstimates(t *testing.T) {
 	expectWords(t, fetch(t, db, "EXPLAIN "+query), "Strategy: client (chosen by auto: in a trial, the split on the client took")
 }
 
+// The first call needs no estimates. To make those of a rival, the server would evaluate a filter that the flat query drops.
+func TestATrialsEstimatesCannotFailTheTransaction(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, crowded))
+	exec(t, db, "BEGIN")
+	for range 100 {
+		expect(t, db, "SELECT RESULTDB p.id, c.id FROM parent p JOIN child c ON c.id = p.id WHERE false AND c.parent = 1 / $1", "parent(id):\nchild(id):", 0)
+	}
+	exec(t, db, "COMMIT")
+}
+
 func TestATrialRepeatsNoHiddenEffect(t *testing.T) {
 	dsn := pgtest.DSN(t, crowded+`; CREATE SEQUENCE calls;
 		CREATE FUNCTION counts(int) RETURNS boolean LANGUAGE sql AS $$SELECT nextval('calls') > 0$$;

@@ -110,7 +110,8 @@ func (w *writer) clientObstacle() string {
 	return ""
 }
 
-// identity returns the items that tell a set's rows apart: those of a key that the client can compare, or else all.
+// identity returns the items that tell a set's rows apart: a key that the client can compare, or else all.
+// A key does not decide an item that only the flat rows can give, such as count(*) under GROUP BY p.id, c.tag.
 func (w *writer) identity(set *query.Set) []query.Item {
 	if !w.reads(set.Rel).Empty() || set.ReturnsSet() {
 		return set.Items
@@ -123,9 +124,15 @@ func (w *writer) identity(set *query.Set) []query.Item {
 				key = append(key, set.Items[set.Index(a)])
 			}
 		}
-		if len(key) == len(names) {
-			return key
+		if len(key) < len(names) {
+			continue
 		}
+		for _, item := range set.Items {
+			if a, isColumn := item.Attr(); w.NeedsFlat != "" && (!isColumn || a.Rel != set.Rel) {
+				key = append(key, item)
+			}
+		}
+		return key
 	}
 	return set.Items
 }

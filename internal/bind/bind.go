@@ -107,7 +107,7 @@ func newBinder(s *syntax.Statement, o Options, params []string, facts *catalog.F
 
 func (b *binder) bind() {
 	steps := []func(){
-		b.findCalls, b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.bindList, b.preserve, b.bindOrder,
+		b.findCalls, b.walkStatement, b.nameSets, b.bindClauses, b.bindFrom, b.findShields, b.bindList, b.preserve, b.bindOrder,
 		b.bindPages, b.bindCut, b.bindTransform, b.describe, b.locateFlat, b.finishTransform, b.rank,
 	}
 	for i := 0; i < len(steps) && b.err == nil; i++ {

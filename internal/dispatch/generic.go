@@ -17,8 +17,8 @@ const (
 
 	// With planOnly, a statement whose guard includes notPlanOnly is planned and does nothing.
 	// That plan is also never compiled, which its high estimates would have the server do in each call.
-	planOnly    = "SET LOCAL jit_above_cost = 1e99"
-	notPlanOnly = "pg_catalog.current_setting('jit_above_cost') <> '1e+99'"
+	planOnly    = "SET LOCAL jit_above_cost = 9.87651e99" // which no user would choose
+	notPlanOnly = "pg_catalog.current_setting('jit_above_cost') <> '9.87651e+99'"
 )
 
 // preparePlan prepares the call's plan with a guard, which may be empty. The call must be in a transaction.

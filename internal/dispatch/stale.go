@@ -15,7 +15,9 @@ var errStale = errors.New(plan.StaleMessage)
 
 func (c *call) analyseFromCache() (err error) {
 	c.analysed = true
-	if c.analysis, err = c.Statement.AnalyseFromCache(c.ctx, c.conn.base); err != nil && !interrupted(c.ctx, err) {
+	if c.analysis, err = c.Statement.AnalyseFromCache(c.ctx, c.conn.base); err == nil {
+		return nil
+	} else if errors.Is(err, catalog.ErrNotCached) || !interrupted(c.ctx, err) {
 		return errStale
 	}
 	return err
@@ -73,6 +75,9 @@ func (c *call) queryRepeatedly(sql string) (_ driver.Rows, err error) {
 func (c *call) startOver(failure error) error {
 	_ = c.end(failure) // which returns the failure
 	server := pgerr.As(failure)
+	if errors.Is(failure, errStale) && c.ctx.Err() != nil {
+		return c.ctx.Err()
+	}
 	if interrupted(c.ctx, failure) || c.conn.broken || server == nil && c.answered && !errors.Is(failure, errStale) {
 		return failure
 	}

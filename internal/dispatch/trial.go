@@ -28,15 +28,21 @@ const (
 // so it can neither fail the transaction nor take much longer than the call itself will.
 func (c *call) tryRival() error {
 	a := c.analysis
-	t, err := c.chooser.Trial(c.mayPrepare())
-	if t == nil || err != nil {
-		return err
-	}
+	t, err := c.chooser.Trial(c.mayPrepare(), func(work func() error) error {
+		if err := c.makeCurrent(); err != nil {
+			return err
+		}
+		return c.contain(work)
+	})
 	start := time.Now()
-	if err := c.makeCurrent(); err != nil {
-		return err
-	} else if c.analysis != a {
+	if err == nil && t != nil {
+		err = c.makeCurrent()
+	}
+	switch {
+	case err == nil && c.analysis != a:
 		return c.newChooser()
+	case err != nil || t == nil:
+		return err
 	}
 	spare, err := c.spareTime()
 	if err != nil || spare <= t.Limit+minTimeout {

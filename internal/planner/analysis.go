@@ -49,7 +49,7 @@ type Set struct {
 func newAnalysis(q *query.Query, tokens []lex.Token, k *knowledge) *Analysis {
 	description := q.Description()
 	a := &Analysis{Query: q, Description: description.Encode(), knowledge: k, Watch: k.facts.Watch, Separable: k.facts.Separable, Tiny: k.facts.Tiny}
-	a.Preparable = k.facts.Preparable && !q.HasClockLiteral && !slices.ContainsFunc(tokens, hidesALookup)
+	a.Preparable = k.facts.Preparable && !q.HasClockLiteral && !q.HasShieldedParameter && !slices.ContainsFunc(tokens, hidesALookup)
 	a.survey = sync.OnceValue(func() *plan.Survey { return plan.NewSurvey(q) })
 	if a.candidates = plan.Candidates(); q.Transform != nil {
 		a.candidates = []plan.Strategy{plan.Auto, plan.Descent}

@@ -100,7 +100,8 @@ func (c *Chooser) Explained() (_ *Plan, err error) {
 }
 
 // Trial returns the trial that the call should run first, or nil. With mayPrepare, statements may stay prepared.
-func (c *Chooser) Trial(mayPrepare bool) (_ *Trial, err error) {
+// If only the trial needs estimates, it asks for them within contain, which keeps a failure from the caller.
+func (c *Chooser) Trial(mayPrepare bool, contain func(func() error) error) (_ *Trial, err error) {
 	a, q, t := c.analysis, c.analysis.Query, c.tuner
 	defer refusePanic(q.Wide, &err)
 	if c.strategy != plan.Auto || q.Volatile || len(q.Relations) == 1 {
@@ -110,12 +111,19 @@ func (c *Chooser) Trial(mayPrepare bool) (_ *Trial, err error) {
 		t.mu.Lock()
 		trial, mayKeep := c.regime.contest.next(a.candidates), mayPrepare && a.Preparable && !c.mustReplan()
 		tooLarge := t.overflowed || c.regime.size.rows*int64(deal.Overhead(len(q.Outputs)/len(q.Sets))) > deal.MaxBytes
+		unknown := c.regime.estimates == nil
 		t.mu.Unlock()
 		if trial == nil {
 			return nil, nil
 		}
 		if trial.candidate == plan.Client && tooLarge {
 			continue
+		}
+		if unknown && trial.candidate.UsesEstimates() && a.survey() != nil {
+			var e *plan.Estimates
+			if err := contain(func() (err error) { e, _, err = c.estimates(); return err }); err != nil || e == nil {
+				return nil, err
+			}
 		}
 		p, err := c.planFor(choice{strategy: trial.candidate, generic: mayKeep, replan: !mayKeep})
 		switch {

@@ -9,6 +9,7 @@ type (
 	A_Expr             = tree.A_Expr
 	A_Indirection      = tree.A_Indirection
 	Alias              = tree.Alias
+	BoolExpr           = tree.BoolExpr
 	ColumnRef          = tree.ColumnRef
 	CommonTableExpr    = tree.CommonTableExpr
 	DeleteStmt         = tree.DeleteStmt
@@ -26,6 +27,7 @@ type (
 	ResTarget          = tree.ResTarget
 	RowExpr            = tree.RowExpr
 	SelectStmt         = tree.SelectStmt
+	ParamRef           = tree.ParamRef
 	SubLink            = tree.SubLink
 	TypeCast           = tree.TypeCast
 	TypeName           = tree.TypeName

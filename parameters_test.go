@@ -32,3 +32,32 @@ func TestALongListOfParametersKeepsItsTypes(t *testing.T) {
 		}
 	}
 }
+
+func TestATestOfAnArgumentStillKeepsItsCastFromFailing(t *testing.T) {
+	dsn := pgtest.DSN(t, taggedLines)
+	const from = "SELECT RESULTDB i.id, l.tag FROM item i JOIN line l ON l.item = i.id JOIN line m ON m.item = i.id WHERE l.tag < 5 AND "
+	for condition, want := range map[string]string{
+		"(($1 ~ '^[0-9]+$' AND i.id = $1::int) OR i.id = length($1))":     "item(id): 3\nl(tag): 2",
+		"$1 <> 'Ada' AND i.id <= $1::int":                                 "item(id):\nl(tag):",
+		"i.id = 2 AND ($1 = 'Ada' OR l.tag = $1::int OR m.tag = $1::int)": "item(id): 2\nl(tag): 1",
+	} {
+		for _, strategy := range plan.Strategies() {
+			db := open(t, "resultdb", dsn+" resultdb.strategy="+strategy)
+			expect(t, db, from+condition, want, "Ada")
+			for range 20 {
+				fetch(t, db, from+condition, "2")
+			}
+			exec(t, db, "BEGIN")
+			expect(t, db, from+condition, want, "Ada")
+			exec(t, db, "COMMIT")
+			check(t, db.Close())
+		}
+	}
+}
+
+func TestAnOptionalFilterStaysPrepared(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, taggedLines)+withoutTrials)
+	warm(t, db, `SELECT RESULTDB i.id, l.tag FROM item i JOIN line l ON l.item = i.id
+		WHERE i.id < 3 AND ($1::int IS NULL OR i.id = $1::int) AND ($2 = '' OR l.tag::text LIKE '%' || lower($2::text) || '%')`, nil, "")
+	expect(t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ 'sets[ ]WHERE'", "(count): 1")
+}
