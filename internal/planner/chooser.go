@@ -45,12 +45,15 @@ func (c *Chooser) Plan() (_ *Plan, err error) {
 	t.mu.Lock()
 	want := choice{strategy: c.strategy, epoch: t.epoch, replan: c.mustReplan(), checked: !t.misjudged && !a.Query.Volatile}
 	champion, timed, overflowed := c.regime.contest.champion, c.regime.contest.last > 0, t.overflowed
+	if want.generic = auto && champion.generic && !want.replan; want.generic {
+		want.epoch = t.genericEpoch
+	}
 	t.mu.Unlock()
 
 	switch {
 	case !auto:
 	case champion.reason != "":
-		want.strategy, want.reason, want.generic = champion.candidate, champion.reason, champion.generic && !want.replan
+		want.strategy, want.reason = champion.candidate, champion.reason
 	case !overflowed && a.small():
 		want.strategy, want.reason = plan.Client, "the join has few rows, and repeats none of one table's"
 	}

@@ -37,6 +37,7 @@ type Trial struct {
 	Cost time.Duration
 
 	candidate plan.Strategy
+	contest   *contest
 }
 
 // A contest lets real times correct auto's choice. In a round, each rival has
@@ -86,7 +87,7 @@ func (c *contest) next(candidates []plan.Strategy) *Trial {
 	}
 	rival := c.waiting[0]
 	c.waiting = c.waiting[1:]
-	return &Trial{candidate: rival, Limit: c.best(), Running: rival == c.champion.candidate}
+	return &Trial{candidate: rival, contest: c, Limit: c.best(), Running: rival == c.champion.candidate}
 }
 
 // wantsTime reports whether the next call may have a trial.
@@ -106,7 +107,7 @@ func (c *contest) record(r Run) {
 	if r.Plan.Candidate == c.champion.candidate && r.Took > 0 { // or another call's trial has just changed that
 		c.last = r.Took
 	}
-	if r.Trial != nil {
+	if r.Trial != nil && r.Trial.contest == c { // or the call has turned out to be of another regime
 		c.judge(r.Trial)
 	}
 }

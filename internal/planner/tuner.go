@@ -42,7 +42,8 @@ type tuner struct {
 
 	size      size
 	unsettled int // the calls that are left of settlingCalls
-	epoch     int // see Plan.Epoch
+	// epoch is that of plans which the server may have made for earlier arguments, and genericEpoch that of the others.
+	epoch, genericEpoch int
 	// replan is set if the server's own plan may be at fault. Until the statement settles, it must plan each call.
 	replan bool
 	// overflowed is set once a result has been too large to split on the client.
@@ -118,7 +119,7 @@ func (t *tuner) surprise() {
 // distrust is a surprise for which the regime's own plan is to blame.
 func (t *tuner) distrust(r *regime) {
 	t.surprise()
-	t.replan, t.epoch = true, t.epoch+1
+	t.replan, t.epoch, t.genericEpoch = true, t.epoch+1, t.genericEpoch+1
 	r.pace, r.contest = pace{}, contest{}
 }
 
