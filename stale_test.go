@@ -24,6 +24,8 @@ func TestSettingsChangeBetweenCalls(t *testing.T) {
 		{"transform_null_equals", "off", "on", "id = 3 AND body = NULL", "e(id):", "e(id): 3"},
 		{"extra_float_digits", "1", "-14", "id = length(0.25::float8::text)", "e(id): 4", "e(id): 3"},
 		{"bytea_output", "hex", "escape", "id = length('a'::bytea::text)", "e(id): 4", "e(id): 1"},
+		{"TimeZone", "'UTC'", "'Asia/Tokyo'", "body IN ('cats', 'dogs') AND at >= '2024-01-02'", "e(id): 2", "e(id): 1; 2"},
+		{"array_nulls", "on", "off", "id = 1 AND body <> ALL ('{NULL}')", "e(id):", "e(id): 1"},
 		{"xmloption", "content", "document", "id = 1 AND 'a'::xml IS NOT NULL", "e(id): 1", "2200M"},
 	} {
 		for _, way := range ways {
@@ -43,6 +45,21 @@ func TestSettingsChangeBetweenCalls(t *testing.T) {
 					}
 				}
 			})
+		}
+	}
+}
+
+func TestTextConstantsNeedNoTestOfTheSettings(t *testing.T) {
+	for condition, want := range map[string]int{
+		"body IN ('cats', 'dogs') AND body NOT LIKE 'A%' AND at IS NOT NULL": 0,
+		"body = 'cats' AND at > '2020-01-01'":                                1,
+		"body = ANY ('{cats}')":                                              1,
+		"body = id::text":                                                    1,
+	} {
+		db := open(t, "resultdb", pgtest.DSN(t, events))
+		warm(t, db, "SELECT RESULTDB e.id FROM e WHERE "+condition)
+		if got := scalar[int](t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement ~ 'sets[ ]WHERE.*Time[Z]one'"); got != want {
+			t.Errorf("%s: %d guards read the time zone, want %d", condition, got, want)
 		}
 	}
 }

@@ -196,6 +196,7 @@ func (b *binder) bindClauses() {
 	q.With = b.inlinable(with)
 	q.Distinct = len(stmt.GetDistinctClause()) > 0 && !syntax.HasDistinctOn(stmt)
 	q.Volatile = b.traitsSince(0).behaviour == catalog.Volatile || len(stmt.GetLockingClause()) > 0
+	q.OnlyTextConstants = b.onlyTextConstants()
 	q.HasClockLiteral = slices.ContainsFunc(b.Tokens, func(t lex.Token) bool { return t.Kind == lex.String && clock.MatchString(t.Text) })
 
 	for _, name := range b.innerRows {

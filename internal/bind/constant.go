@@ -2,6 +2,7 @@ package bind
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/lib/pq/oid"
 
@@ -44,6 +45,38 @@ func (b *binder) comparesAsColumn(a query.Attr, value *pg.Node) bool {
 		return b.q.Params[param.GetNumber()-1] == "text"
 	}
 	return t.IsInteger() && b.isInteger(value)
+}
+
+// onlyTextConstants reports whether each string is compared with a text column, and there is no cast or
+// NULL. No setting and no user's cast can then change what the constants mean.
+//
+//	WHERE status IN ('new', 'open') AND title LIKE 'A%' AND deleted IS NULL
+func (b *binder) onlyTextConstants() bool {
+	unexplained := 0
+	for i, t := range b.Tokens {
+		switch {
+		case t.Is("::", "cast"), t.Is("null") && !b.Is(i-1, "is", "not"), t.Kind == lex.String && (t.Text[0] != '\'' || strings.Contains(t.Text, `\`)):
+			return false
+		case t.Kind == lex.String:
+			unexplained++
+		}
+	}
+	comparisons := []string{"=", "<>", "<", "<=", ">", ">=", "~~", "!~~", "~~*", "!~~*"}
+	kinds := []pg.A_Expr_Kind{pg.A_Expr_Kind_AEXPR_OP, pg.A_Expr_Kind_AEXPR_IN, pg.A_Expr_Kind_AEXPR_LIKE, pg.A_Expr_Kind_AEXPR_ILIKE}
+	pg.Each(b.Tree, func(e *pg.A_Expr) {
+		a, ok := b.values[e.GetLexpr().GetColumnRef()].Attr()
+		operator := syntax.QualifiedName(e.GetName())
+		if !ok || !b.q.Column(a).Type.Is(oid.T_text, oid.T_varchar, oid.T_bpchar) || !slices.Contains(kinds, e.GetKind()) ||
+			operator.Schema != "" || !slices.Contains(comparisons, operator.Name) || b.facts.Operators[operator.Name].Redefined {
+			return
+		}
+		for _, value := range append([]*pg.Node{e.GetRexpr()}, e.GetRexpr().GetList().GetItems()...) {
+			if value.GetAConst().GetSval() != nil {
+				unexplained--
+			}
+		}
+	})
+	return unexplained == 0
 }
 
 // A fixed value is one that a subquery's WHERE gives a column. Outside, the column has that value or is padding.

@@ -177,4 +177,6 @@ type Function struct {
 type Operator struct {
 	Volatile bool // any of them
 	Strict   bool // all of them
+	// Redefined is set if a user has added one for built-in types.
+	Redefined bool
 }

@@ -75,8 +75,7 @@ func (n *node) readOperator(results [][]Row) {
 	n.watch(operatorRows)
 	n.operator.Strict = len(results[0]) > 0
 	for _, row := range results[0] {
-		n.operator = Operator{Volatile: n.operator.Volatile || row.bool(1), Strict: n.operator.Strict && row.bool(2)}
-		n.redefined = n.redefined || row.bool(3)
+		n.operator = Operator{Volatile: n.operator.Volatile || row.bool(1), Strict: n.operator.Strict && row.bool(2), Redefined: n.operator.Redefined || row.bool(3)}
 		n.uses, n.types = append(n.uses, objects(function, row.oids(4))...), append(n.types, row.oids(5)...)
 	}
 }

@@ -61,8 +61,7 @@ type node struct {
 	overloads   []overload
 	interpreted bool // a user's function that is not written in C
 
-	operator  Operator
-	redefined bool // for built-in types
+	operator Operator
 
 	dataType typeFact
 }

@@ -76,7 +76,7 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 	}
 	for _, name := range s.names.Operators {
 		n := g[object{operatorName, name}]
-		f.Operators[name], f.CustomEquality = n.operator, f.CustomEquality || name == "=" && n.redefined
+		f.Operators[name], f.CustomEquality = n.operator, f.CustomEquality || name == "=" && n.operator.Redefined
 	}
 	nodes, _ := g.walk(roots, (*node).involves)
 	for _, n := range nodes {

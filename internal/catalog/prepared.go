@@ -3,6 +3,7 @@ package catalog
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,9 +16,14 @@ import (
 //
 // The server analyses a prepared statement anew when one of its tables or the search path changes,
 // and the constant 'now' records when it last did. So the guard reads only what the server does not trace.
-func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn) (string, error) {
+// With onlyText, the statement's constants are all read as text, so it leaves out the settings and the casts.
+func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn, onlyText bool) (string, error) {
 	// A name without a schema stands for the same table as long as none hides that, which is quicker to test than to look it up.
-	others := w.names
+	others, untraced := w.names, maps.Clone(w.untraced)
+	if onlyText {
+		others.Constants = false
+		delete(untraced, rowSet{castRows, casts.key})
+	}
 	others.Tables = slices.DeleteFunc(slices.Clone(others.Tables), func(name Name) bool { return name.Schema == "" })
 	session := joined(others.sessionParts())
 	size := "0"
@@ -35,8 +41,8 @@ func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn) (string, 
 			tests = append(tests, fmt.Sprintf("pg_catalog.pg_table_is_visible('%d')", w.tables[i]))
 		}
 	}
-	if len(w.untraced) > 0 {
-		tests = append(tests, w.untraced.unchanged())
+	if len(untraced) > 0 {
+		tests = append(tests, untraced.unchanged())
 	}
 	if len(w.tiny) > 0 { // the server would keep its plan for them until the next ANALYZE
 		tests = append(tests, fmt.Sprint("(SELECT ", size, ") <= ", 2*row.int(1)+64<<10)) // outside a subquery, it would be read for each row

@@ -61,7 +61,7 @@ func (c *call) prepareGuarded(key preparedKey) (prepared, error) {
 	if err := c.begin("BEGIN"); err != nil {
 		return nil, err
 	}
-	guard, err := c.analysis.Watch.PreparedGuard(c.ctx, c.conn.base)
+	guard, err := c.analysis.Watch.PreparedGuard(c.ctx, c.conn.base, c.analysis.Query.OnlyTextConstants)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import tree "github.com/sqlc-dev/oliphant/ast"
 // The nodes that the driver names. tree_c.go and tree_go.go list the same.
 type (
 	A_Expr             = tree.A_Expr
+	A_Expr_Kind        = tree.A_Expr_Kind
 	A_Indirection      = tree.A_Indirection
 	Alias              = tree.Alias
 	BoolExpr           = tree.BoolExpr
