@@ -33,6 +33,15 @@ func TestALongListOfParametersKeepsItsTypes(t *testing.T) {
 	}
 }
 
+func TestALongListIsSentOnce(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, taggedLines))
+	explained := fetch(t, db, "EXPLAIN SELECT RESULTDB i.id, l.id, m.id FROM item i LEFT JOIN line l ON l.item = i.id LEFT JOIN line m ON m.item = i.id "+
+		"WHERE i.id IN ("+strings.Repeat("1, ", 30_000)+"424242)")
+	if n := strings.Count(explained, "1, 424242"); n != 1 {
+		t.Errorf("the SQL has the list %d times", n)
+	}
+}
+
 func TestATestOfAnArgumentStillKeepsItsCastFromFailing(t *testing.T) {
 	dsn := pgtest.DSN(t, taggedLines)
 	const from = "SELECT RESULTDB i.id, l.tag FROM item i JOIN line l ON l.item = i.id JOIN line m ON m.item = i.id WHERE l.tag < 5 AND "

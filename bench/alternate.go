@@ -57,8 +57,11 @@ func (l *lab) alternate(w workload, args, other []any) (cells []string, err erro
 
 	var accustomed pool
 	first := &contender{name: "first", meter: &meter{}}
-	first.run = func() error { return errors.Join(accustomed.plain(text, args...).drain(), accustomed.Close()) }
+	first.run = func() error { return accustomed.plain(text, args...).drain() }
 	first.before = func() (err error) {
+		if accustomed.DB != nil {
+			err = accustomed.Close()
+		}
 		accustomed = l.resultdbPool(dsn, loopback)
 		for n := 0; n <= settlingCalls && err == nil; n++ {
 			err = accustomed.plain(text, other...).drain()

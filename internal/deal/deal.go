@@ -15,7 +15,7 @@ import (
 // The limits of a Dealer. The first bounds the rows that the server sends in vain, and the second the memory.
 const (
 	MaxRows  = 1_000_000
-	MaxBytes = 32 << 20
+	MaxBytes = 64 << 20
 )
 
 // ErrFull means that the result must be computed in another way.

@@ -13,6 +13,9 @@ func dealable(q *query.Query, estimates *plan.Estimates, rows float64) bool {
 	var bytes float64
 	for _, set := range q.Sets {
 		e := estimates.Relation(set.Rel)
+		if !q.Identifies(set.Rel, set.Has) {
+			e.Width *= 3 // all of a row is then its key too
+		}
 		bytes += min(rows, e.Rows) * (e.Width + float64(deal.Overhead(len(set.Items))))
 	}
 	return rows <= deal.MaxRows && bytes <= deal.MaxBytes
@@ -32,6 +35,14 @@ func Small(q *query.Query, pages int) bool {
 	return slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool {
 		return (pages <= smallPages || hasOneRow(q, rel)) && q.Unrepeated(rel, q.From)
 	})
+}
+
+// HangsOnOneRow reports whether all but one row of a join is optional. The two passes must then start there, whatever the estimates.
+//
+//	posts p LEFT JOIN comments c ON c.post = p.id LEFT JOIN votes v ON v.post = p.id WHERE p.id = $1
+func HangsOnOneRow(q *query.Query) bool {
+	required := q.From.Rels.Minus(q.From.Padded()).List()
+	return q.NeedsFlat == "" && len(required) == 1 && hasOneRow(q, required[0])
 }
 
 // hasOneRow reports whether WHERE fixes a key of a relation.

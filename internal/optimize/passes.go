@@ -92,6 +92,9 @@ func (m *model) final(t *Tree, f *Fold) Storage {
 	return InPlace
 }
 
+// maxRepeatedText is about as much SQL as the server parses and plans in the time of a small scan.
+const maxRepeatedText = 2000
+
 // cheapToRepeat reports whether reading a join again costs less than sharing it.
 // In place, it also keeps its statistics and indexes for the server to use.
 func (z *optimizer) cheapToRepeat(j *query.Join) bool {
@@ -100,8 +103,8 @@ func (z *optimizer) cheapToRepeat(j *query.Join) bool {
 	}
 	rel := j.Rels.List()[0]
 	e := z.estimates.Relation(rel)
-	// The estimate does not cover the subqueries that the rewrite adds.
-	plain := !hasSubquery(j)
+	// The estimate covers neither the subqueries that the rewrite adds, nor the parsing of a long IN list.
+	plain := !slices.ContainsFunc(j.On, func(c *query.Cond) bool { return c.Subquery || len(c.Text) > maxRepeatedText })
 	return plain && j.Rels.Len() == 1 && z.Relations[rel].Table && (len(j.On) == 0 || e.Cost*perServerUnit < 10*perScan+e.Rows*perProbe/2)
 }
 

@@ -33,6 +33,8 @@ type Analysis struct {
 	survey    func() *plan.Survey
 	// small tells whether auto can split the flat rows on the client without asking for estimates.
 	small func() bool
+	// rooted is set if it needs none for the two passes.
+	rooted bool
 	// candidates are the plans that auto chooses from.
 	candidates []plan.Strategy
 
@@ -54,6 +56,7 @@ func newAnalysis(q *query.Query, tokens []lex.Token, k *knowledge) *Analysis {
 	if a.candidates = plan.Candidates(); q.Transform != nil {
 		a.candidates = []plan.Strategy{plan.Auto, plan.Descent}
 	}
+	a.rooted = q.Transform == nil && optimize.HangsOnOneRow(q)
 	a.small = sync.OnceValue(func() bool {
 		return q.Transform == nil && optimize.Small(q, k.facts.Pages) && a.plan(choice{strategy: plan.Client}).Deal != nil
 	})

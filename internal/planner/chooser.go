@@ -32,7 +32,7 @@ func (a *Analysis) Chooser(ctx context.Context, conn *backend.Conn, strategy pla
 	t.mu.Lock()
 	c.regime, c.certain = t.latest(), t.unsettled > 0
 	t.mu.Unlock()
-	if c.certain && strategy.UsesEstimates() && (strategy != plan.Auto || !a.small()) {
+	if c.certain && strategy.UsesEstimates() {
 		return c, c.classify()
 	}
 	return c, nil
@@ -56,6 +56,8 @@ func (c *Chooser) Plan() (_ *Plan, err error) {
 		want.strategy, want.reason = champion.candidate, champion.reason
 	case !overflowed && a.small():
 		want.strategy, want.reason = plan.Client, "the join has few rows, and repeats none of one table's"
+	case a.rooted:
+		want.strategy, want.reason, want.unestimated = plan.Passes, "all hangs on one row", true
 	}
 	p, err := c.planFor(want)
 	if err == nil && auto && overflowed && p.Deal != nil {
@@ -78,7 +80,7 @@ func (c *Chooser) mustReplan() bool {
 // planFor completes a choice with estimates, if they can matter, and returns its plan.
 func (c *Chooser) planFor(want choice) (_ *Plan, err error) {
 	borrowed := false
-	if want.strategy.UsesEstimates() && c.analysis.Query.NeedsFlat == "" {
+	if want.strategy.UsesEstimates() && !want.unestimated && c.analysis.Query.NeedsFlat == "" {
 		if want.estimates, borrowed, err = c.estimates(); err != nil {
 			return nil, err
 		}

@@ -44,7 +44,7 @@ type Trial struct {
 // a trial in a call of its own, and takes over if it is quicker than that call.
 //
 // A call's time may include planning that a trial would save. So the champion
-// gets a trial too: first if it is quick, and otherwise once it has lost.
+// gets a trial too: first if it is quick, and again once it has lost, perhaps to a busy moment.
 type contest struct {
 	champion verdict
 	// last is the time of the latest call, and timed the champion's in a trial of this round, if it had one.
@@ -53,6 +53,8 @@ type contest struct {
 	spent, tried     time.Duration
 	calls, nextRound int
 	waiting          []plan.Strategy
+	// appealed is set once a champion of this round has been given a second trial.
+	appealed bool
 }
 
 // A verdict says what to run. Until a trial has been won its reason is empty, and the estimates decide.
@@ -80,7 +82,7 @@ func (c *contest) next(candidates []plan.Strategy) *Trial {
 				c.waiting = append(c.waiting, candidate)
 			}
 		}
-		c.nextRound, c.timed = max(secondRound, c.calls*roundFactor), 0
+		c.nextRound, c.timed, c.appealed = max(secondRound, c.calls*roundFactor), 0, false
 	}
 	if len(c.waiting) == 0 || c.tried > c.spent {
 		return nil
@@ -125,8 +127,8 @@ func (c *contest) judge(t *Trial) {
 	if winner.reason = c.champion.reason; winner == c.champion {
 		return
 	}
-	if c.timed == 0 {
-		c.waiting = append(c.waiting, c.champion.candidate)
+	if winner.candidate != c.champion.candidate && !c.appealed && (c.timed == 0 || best < quick) {
+		c.waiting, c.appealed = append(c.waiting, c.champion.candidate), true
 	}
 	winner.reason = fmt.Sprintf("in a trial, %s took %.3g ms against %.3g ms for %s", winner, 1000*t.Took.Seconds(), 1000*best.Seconds(), c.champion)
 	c.champion, c.timed = winner, t.Took

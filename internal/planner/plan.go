@@ -37,6 +37,8 @@ type choice struct {
 	epoch   int
 	replan  bool
 	generic bool
+	// unestimated is set if the plan is to do without estimates.
+	unestimated bool
 	// checked lets the plan have a checkpoint.
 	checked bool
 }

@@ -35,6 +35,20 @@ func TestADescentStopsWhenTheRareEndIsElsewhere(t *testing.T) {
 	expect(t, db, query, "item(id): 2; 3\nl(id): 1; 2\nm(item): 2; 3", 5000, 2)
 }
 
+func TestWhichFirstCallsNeedNoEstimates(t *testing.T) {
+	db, log := observed(t, pgtest.DSN(t, taggedLines))
+	for from, want := range map[string]string{
+		"item i LEFT JOIN line l ON l.item = i.id LEFT JOIN line m ON m.item = i.id WHERE i.id = 1": "all hangs on one row",
+		"item i LEFT JOIN line l ON l.item = i.id LEFT JOIN line m ON m.item = i.id WHERE i.id < 2": "costs less",
+		"item i JOIN line l ON l.item = i.id LEFT JOIN line m ON m.item = i.id WHERE i.id = 1":      "costs less",
+		"line l JOIN item i ON i.id = l.item JOIN line m ON m.id = i.id WHERE l.id = 1":             "the join has few rows",
+	} {
+		if fetch(t, db, "SELECT RESULTDB i.id, l.id, m.id FROM "+from); !strings.Contains(log.last().Reason, want) {
+			t.Errorf("%s: the reason is %q, want %q", from, log.last().Reason, want)
+		}
+	}
+}
+
 // The server takes each of the two conditions to keep one row in 200, though they keep all.
 func TestACheckpointGivesWayToEstimatesThatAreAlwaysWrong(t *testing.T) {
 	db := open(t, "resultdb", pgtest.DSN(t, taggedLines))
