@@ -13,8 +13,10 @@ const (
 	// From then on the rounds are roundFactor times further apart each time.
 	secondRound = 16
 	roundFactor = 8
-	// A rival must be quicker by this share to take over.
-	margin = 0.05
+	// A rival must be quicker by a share to take over. It is larger against the split on
+	// the client, which is never far from the flat query, so that noise does not unseat that.
+	margin       = 0.05
+	clientMargin = 0.15
 	// Planning may be much of a quick call, and is little of a slow one.
 	quick = 10 * time.Millisecond
 	slow  = 100 * time.Millisecond
@@ -120,7 +122,11 @@ func (c *contest) judge(t *Trial) {
 	if t.candidate == c.champion.candidate {
 		c.timed = cmp.Or(t.Took, t.Limit)
 	}
-	if t.Best == nil || float64(t.Took) > (1-margin)*float64(best) {
+	lead := margin
+	if c.champion.candidate == plan.Client && t.candidate != plan.Client {
+		lead = clientMargin
+	}
+	if t.Best == nil || float64(t.Took) > (1-lead)*float64(best) {
 		return
 	}
 	winner := verdict{candidate: t.candidate, replan: t.Best.Replan, generic: t.Best.Generic}

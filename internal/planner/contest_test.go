@@ -40,6 +40,7 @@ func TestTheQuickestPlanWins(t *testing.T) {
 		{"the estimates were right", 900, 100, 200, 0, ".ct...", plan.Descent},
 		{"they were wrong", 20, 100, 200, 0, ".ctd..", plan.Client},
 		{"a near tie changes nothing", 98, 100, 200, 0, ".ct...", plan.Descent},
+		{"it takes more to unseat the client", 50, 100, 45, 0, ".ctd..", plan.Client},
 		{"a quick statement first tries its own plan", 9, 2, 4, 0, ".dct..", plan.Descent},
 		{"and again once it has lost", 2, 4, 9, 0, ".dctd.", plan.Client},
 		{"planning misleads only for a while", 300, 100, 200, 1000, ".ctd..", plan.Descent},
