@@ -4,6 +4,7 @@
 //	knowledge   what the server said about a shape of text, in some state of its catalog
 //	Analysis    a Statement bound with some knowledge
 //	Plan        an Analysis rewritten by some strategy and estimates
+//	Chooser     one call's way to its Plan, by what the shape's tuner has learnt from others
 //
 // Nothing here is known to be current. Whoever runs a plan must compare the
 // server's state with the Analysis's, before the statement or within it.
