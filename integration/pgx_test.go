@@ -125,9 +125,9 @@ func TestPgxOptionsAmongTheArguments(t *testing.T) {
 	wantEqual(t, "ordinary SQL", queryValue[int](t, db, "SELECT @id::int", pgx.NamedArgs{"id": 7}), 7)
 }
 
-// A canceller ends a context after a statement that starts in some way.
+// A canceller ends a context after a statement that has some words.
 type canceller struct {
-	prefix string
+	words  string
 	cancel context.CancelFunc
 	sql    string
 }
@@ -138,7 +138,7 @@ func (c *canceller) TraceQueryStart(ctx context.Context, _ *pgx.Conn, data pgx.T
 }
 
 func (c *canceller) TraceQueryEnd(context.Context, *pgx.Conn, pgx.TraceQueryEndData) {
-	if strings.HasPrefix(c.sql, c.prefix) {
+	if strings.Contains(c.sql, c.words) {
 		c.cancel()
 	}
 }
@@ -148,7 +148,7 @@ func TestACancelledTrialLeavesNoSetting(t *testing.T) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	config := pgxConfig(t, pgtest.DSN(t, sample.Schema), pgx.QueryExecModeCacheStatement).ConnConfig
-	config.Tracer = &canceller{prefix: "SET LOCAL statement_timeout", cancel: cancel}
+	config.Tracer = &canceller{words: "SET LOCAL statement_timeout", cancel: cancel}
 	tx, err := openConnector(t, resultdb.NewConnector(stdlib.GetConnector(*config))).Begin()
 	must(t, err)
 	defer tx.Rollback()
