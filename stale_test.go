@@ -3,6 +3,8 @@ package resultdb_test
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
+	"errors"
 	"strings"
 	"testing"
 	"time"
@@ -203,4 +205,22 @@ func TestAGenericPlanCostsNoMoreThanItsWork(t *testing.T) {
 	warm(t, db, query, 9)
 	expect(t, db, query, authorsAndBooksResult, 9)
 	expect(t, db, "SELECT count(*) FROM pg_prepared_statements WHERE statement LIKE '%generate' || '_series%'", "(count): 0")
+}
+
+// database/sql looks at the context before it calls the driver, so only a raw call can end it in between every time.
+func TestAContextThatEndsBeforeTheAnalysisGivesItsOwnError(t *testing.T) {
+	db := open(t, "resultdb", pgtest.DSN(t, shop))
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	conn, err := db.Conn(t.Context())
+	check(t, err)
+	err = conn.Raw(func(raw any) error {
+		_, err := raw.(driver.QueryerContext).QueryContext(ended, authorsAndBooks, nil)
+		return err
+	})
+	if !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v, want the context's error", err)
+	}
+	check(t, conn.Close())
+	expect(t, db, authorsAndBooks, authorsAndBooksResult)
 }
