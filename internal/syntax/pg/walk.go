@@ -1,31 +1,37 @@
 package pg
 
 import (
+	"reflect"
+
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// Children calls visit for each node directly below node.
+// Children calls visit for each node directly below node, but for constants.
+// It goes by the fields of the Go structs, as protobuf's own reflection takes five times as long.
 func Children(node proto.Message, visit func(proto.Message)) {
-	if wrapper, ok := node.(*Node); ok {
-		// Ranging over a Node would try each of its 250 alternatives.
-		if m := wrapper.ProtoReflect(); wrapper.GetNode() != nil && wrapper.GetAConst() == nil {
-			visit(m.Get(m.WhichOneof(m.Descriptor().Oneofs().Get(0))).Message().Interface())
-		}
+	if wrapper, ok := node.(*Node); !ok || wrapper.GetAConst() == nil {
+		visitFields(reflect.ValueOf(node), visit)
+	}
+}
+
+func visitFields(pointer reflect.Value, visit func(proto.Message)) {
+	if pointer.IsNil() {
 		return
 	}
-	node.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		switch {
-		case field.Message() == nil:
-		case field.IsList():
-			for i := range value.List().Len() {
-				visit(value.List().Get(i).Message().Interface())
+	fields := pointer.Elem()
+	for i := range fields.NumField() {
+		switch field := fields.Field(i); {
+		case !field.CanInterface():
+		case field.Kind() == reflect.Interface && !field.IsNil(): // a oneof, whose alternative is a struct of one field
+			visitFields(field.Elem(), visit)
+		case field.Kind() == reflect.Pointer && !field.IsNil():
+			visit(field.Interface().(proto.Message))
+		case field.Kind() == reflect.Slice && field.Len() > 0 && field.Index(0).Kind() == reflect.Pointer:
+			for i := range field.Len() {
+				visit(field.Index(i).Interface().(proto.Message))
 			}
-		default:
-			visit(value.Message().Interface())
 		}
-		return true
-	})
+	}
 }
 
 // Each calls visit for each T at or below node.
