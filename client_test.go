@@ -113,3 +113,12 @@ func TestTheClientHandsOverPastItsLimits(t *testing.T) {
 		})
 	}
 }
+
+func TestTheClientTellsARowOfNullsFromItsHeader(t *testing.T) {
+	db, _ := observed(t, pgtest.DSN(t, `CREATE TABLE a (id int PRIMARY KEY, b int, x text); CREATE TABLE b (id int PRIMARY KEY, y text);
+		INSERT INTO a VALUES (1, 1, 'x'), (2, 2, NULL); INSERT INTO b VALUES (1, 'y'), (2, NULL)`), resultdb.DefaultStrategy("client"))
+	const query = "SELECT RESULTDB x, y FROM a JOIN b ON b.id = a.b WHERE a.id = $1"
+	expect(t, db, query, "a(x): x\nb(y): y", 1)
+	expect(t, db, query, "a(x): NULL\nb(y): NULL", 2)
+	expect(t, db, query, "a(x):\nb(y):", 3)
+}

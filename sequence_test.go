@@ -154,6 +154,13 @@ func TestSetsOutOfOrderAreAnError(t *testing.T) {
 	}
 }
 
+func TestTheHeaderMayFollowTheOnlyFlatRow(t *testing.T) {
+	const query = "SELECT RESULTDB a.name, b.title FROM book b JOIN author a ON a.id = b.author_id WHERE b.id = 10 AND b.title <> E'\\n'" // never prepared
+	db, mock, _ := mocked(t, "client", query)
+	mock.ExpectQuery("UNION ALL").WillReturnRows(sqlmock.NewRows([]string{"c1", "c2"}).AddRow("Ada", "Notes").AddRow(nil, nil))
+	expect(t, db, query, "author(name): Ada\nbook(title): Notes")
+}
+
 const deleteReviews = "WITH b AS (DELETE FROM review RETURNING stars::text) SELECT RESULTDB b.stars FROM b"
 
 func TestEffectsAreNotRetried(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/resultdb-go/resultdb/internal/catalog"
 	"github.com/resultdb-go/resultdb/internal/deal"
+	"github.com/resultdb-go/resultdb/internal/optimize"
 	"github.com/resultdb-go/resultdb/internal/plan"
 	"github.com/resultdb-go/resultdb/internal/query"
 )
@@ -63,11 +64,13 @@ func client(w *writer) (obstacle string) {
 		w.plan.Deal = append(w.plan.Deal, s)
 	}
 
-	from, limit := w.fenced(names), fmt.Sprint("\n  LIMIT ", deal.MaxRows+1)
-	if windows { // which would read on past the limit
-		from, limit = "(SELECT * FROM "+from+limit+") flat", ""
+	from := "(\n  " + w.wide() + "\n  ) flat(" + strings.Join(names, ", ") + ")"
+	if w.multiplied() || !optimize.OneRow(w.Query) {
+		if from = limited(from); windows { // which would read on past the limit
+			from = "(SELECT * FROM " + from + ") flat"
+		}
 	}
-	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM " + from + limit, Width: len(list)}}
+	w.sets = []plan.Select{{SQL: "SELECT " + strings.Join(list, ", ") + " FROM " + from, Width: len(list)}}
 	w.plan.Strategy, w.plan.Candidate, w.written = plan.Client, plan.Client, w.From.Rels
 	w.outline(0, "join of "+w.aliases(w.From.Rels)+", split into sets by the driver")
 	return ""
@@ -84,10 +87,10 @@ func (w *writer) sortsOnClient(set *query.Set) bool {
 	})
 }
 
-// fenced returns a FROM clause in which the server plans the flat query just as it would alone. The join hides the LIMIT
-// from it. Otherwise it would also look for plans that start quickly, which for a dozen tables more than doubles the planning.
-func (w *writer) fenced(names []string) string {
-	return "(SELECT * FROM (\n  " + w.wide() + "\n  ) flat(" + strings.Join(names, ", ") + ") OFFSET 0) flat, (SELECT OFFSET 0) one"
+// limited adds the LIMIT to a FROM clause, and a join that hides it from the flat query. Otherwise the
+// server would also look for plans that start quickly, which for a dozen tables more than doubles the planning.
+func limited(from string) string {
+	return fmt.Sprint("(SELECT * FROM ", from, " OFFSET 0) flat, (SELECT OFFSET 0) one\n  LIMIT ", deal.MaxRows+1)
 }
 
 func (w *writer) clientObstacle() string {

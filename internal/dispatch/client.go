@@ -17,12 +17,13 @@ func (d dealt) close() error {
 	return nil
 }
 
-// deal reads and closes a stream of flat rows. It returns [deal.ErrFull] if they are too many.
-func (s *stream) deal(sets []deal.Set) (source, error) {
+// deal reads and closes a stream of flat rows, which stands at its first. It returns [deal.ErrFull] if they are too many.
+func (s *stream) deal(sets []deal.Set) (_ source, err error) {
 	dealer := deal.New(sets)
-	err := s.read()
-	for ; err == nil; err = s.read() {
-		if err = dealer.Deal(s.row); err != nil {
+	for pastHeader := false; err == nil; err = s.read() {
+		if !pastHeader && isHeader(s.row) { // without a LIMIT, a parallel plan may send it last
+			pastHeader = true
+		} else if err = dealer.Deal(s.row); err != nil {
 			err = cmp.Or(s.close(), err) // the rest of the rows may have failed
 			break
 		}

@@ -82,12 +82,12 @@ func newSource(p *planner.Plan, rows driver.Rows) (source, error) {
 	switch {
 	case isEnd(err):
 		return nil, errStale
-	case err == nil && p.Checkpoints != nil && s.row[0] == int64(-1):
-		err = cmp.Or(s.close(), errOutgrown)
-	case err == nil && slices.ContainsFunc(s.row, func(v driver.Value) bool { return v != nil }):
-		err = outOfOrder("a row before the header")
 	case err == nil && p.Deal != nil:
 		return s.deal(p.Deal)
+	case err == nil && p.Checkpoints != nil && s.row[0] == int64(-1):
+		err = cmp.Or(s.close(), errOutgrown)
+	case err == nil && !isHeader(s.row):
+		err = outOfOrder("a row before the header")
 	case err == nil:
 		// Like the flat query, it fails at once if it cannot yield a first row.
 		u := &union{stream: s, slots: p.Slots, sets: len(p.Sets)}
@@ -98,6 +98,10 @@ func newSource(p *planner.Plan, rows driver.Rows) (source, error) {
 	}
 	_ = s.close() // the first error is the cause
 	return nil, err
+}
+
+func isHeader(row []driver.Value) bool {
+	return !slices.ContainsFunc(row, func(v driver.Value) bool { return v != nil })
 }
 
 func outOfOrder(what string) error {

@@ -25,16 +25,19 @@ func dealable(q *query.Query, estimates *plan.Estimates, rows float64) bool {
 const smallPages = 1000
 
 // Small reports whether a join is small whatever the estimates, and so best split on the client without asking for any.
-// It then has at most one row for each of some table's, which a key picks or which are few. Pages is the size of all tables.
-//
-//	rental r JOIN customer c ON c.id = r.customer WHERE r.id = $1
+// It then has one row, or at most one for each of some table's, which are few. Pages is the size of all tables.
 func Small(q *query.Query, pages int) bool {
 	if len(q.Sets) == 1 || slices.ContainsFunc(q.Relations, func(r *query.Relation) bool { return !r.Table }) {
 		return false
 	}
-	return slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool {
-		return (pages <= smallPages || hasOneRow(q, rel)) && q.Unrepeated(rel, q.From)
-	})
+	return OneRow(q) || pages <= smallPages && slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool { return q.Unrepeated(rel, q.From) })
+}
+
+// OneRow reports whether keys leave a join at most one row.
+//
+//	rental r JOIN customer c ON c.id = r.customer WHERE r.id = $1
+func OneRow(q *query.Query) bool {
+	return slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool { return hasOneRow(q, rel) && q.Unrepeated(rel, q.From) })
 }
 
 // HangsOnOneRow reports whether all but one row of a join is optional. The two passes must then start there, whatever the estimates.
