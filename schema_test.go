@@ -192,6 +192,33 @@ func TestSearchPath(t *testing.T) {
 	})
 }
 
+func TestANewTableHidesAnOldOne(t *testing.T) {
+	const query = "SELECT RESULTDB p.name, a.id FROM prize p JOIN author a ON a.id = p.author_id AND a.id = 3"
+	for name, c := range map[string]struct{ before, later, schema string }{
+		"a first temporary table":  {"SELECT 1", "SELECT 1", "pg_temp"},
+		"a second temporary table": {"CREATE TEMP TABLE other ()", "SELECT 1", "pg_temp"},
+		"pg_temp in the path":      {"SET search_path = pg_temp, @", "SELECT 1", "pg_temp"},
+		"an earlier schema":        {"CREATE SCHEMA @_front; SET search_path = @_front, @", "SELECT 1", "@_front"},
+		"a new schema":             {"SET search_path = @_front, @", "CREATE SCHEMA @_front", "@_front"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
+				own := strings.NewReplacer("@", scalar[string](t, admin, "SELECT current_schema()")).Replace
+				defer exec(t, admin, own("DROP SCHEMA IF EXISTS @_front CASCADE"))
+				exec(t, db, own(c.before))
+				temporary := scalar[int](t, db, "SELECT pg_my_temp_schema()::int8")
+				warm(t, db, query)
+				if scalar[int](t, db, "SELECT pg_my_temp_schema()::int8") != temporary {
+					t.Error("the driver has made a temporary schema")
+				}
+				exec(t, db, own(c.later))
+				exec(t, db, own("CREATE TABLE "+c.schema+".prize AS SELECT 3 AS author_id, 'tin' AS name"))
+				expect(t, db, query, "prize(name): tin\nauthor(id): 3")
+			})
+		})
+	}
+}
+
 func TestANewTypeHidesAnOldOne(t *testing.T) {
 	everyStrategy(t, func(t *testing.T, db, admin *sql.DB) {
 		later := scalar[string](t, open(t, "postgres", pgtest.DSN(t, "CREATE DOMAIN short AS char(1)")), "SELECT current_schema()")

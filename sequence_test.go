@@ -132,7 +132,7 @@ func TestAFailedRollbackDiscardsTheConnection(t *testing.T) {
 func TestATransactionThatCannotBeginAgainLosesItsConnection(t *testing.T) {
 	db, mock, _ := mocked(t, "materialized", authorsAndBooks)
 	mock.ExpectBegin()
-	mock.ExpectQuery("to_char").WillReturnRows(sqlmock.NewRows([]string{"now", "size", "session"}).AddRow("2024-01-01 00:00:00+00", 0, ""))
+	mock.ExpectQuery("to_char").WillReturnRows(sqlmock.NewRows([]string{"now", "size", "session", "first"}).AddRow("2024-01-01 00:00:00+00", 0, "", ""))
 	mock.ExpectPrepare("UNION ALL").WillReturnError(&pq.Error{Code: "42703"})
 	mock.ExpectRollback()
 	mock.ExpectBegin().WillReturnError(errInjected)

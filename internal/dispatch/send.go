@@ -61,13 +61,22 @@ func (c *call) prepareGuarded(key preparedKey) (prepared, error) {
 	if err := c.begin("BEGIN"); err != nil {
 		return nil, err
 	}
-	guard, err := c.analysis.Watch.PreparedGuard(c.ctx, c.conn.base, c.analysis.Query.OnlyTextConstants)
+	writeGuard := func() (string, error) {
+		return c.analysis.Watch.PreparedGuard(c.ctx, c.conn.base, c.analysis.Query.OnlyTextConstants)
+	}
+	guard, err := writeGuard()
 	if err != nil {
 		return nil, err
 	}
 	stmt, err := c.preparePlan(key, guard)
 	if err == nil {
 		_, err = c.verify()
+	}
+	if err == nil {
+		var again string
+		if again, err = writeGuard(); err == nil && again != guard {
+			err = errStale
+		}
 	}
 	if err != nil {
 		c.conn.prepared.drop(key)
