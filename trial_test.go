@@ -168,7 +168,7 @@ func TestAQuickStatementIsPlannedOnce(t *testing.T) {
 
 	// A new connection gets that plan at once, also inside a transaction, whose settings stay.
 	const state = `SELECT concat_ws(' ', current_setting('cpu_operator_cost'), current_setting('jit_above_cost'), current_setting('transaction_read_only'),
-		max(custom_plans), sum(generic_plans)) FROM pg_prepared_statements WHERE statement ~ 'jit_above_cost.*-- resultdb [0-9a-f]+$'`
+		max(custom_plans), sum(generic_plans)) FROM pg_prepared_statements WHERE statement ~ 'UNION ALL.*sets WHERE.*-- resultdb [0-9a-f]+$'`
 	call := func(q querier) {
 		expect(t, q, query, "p(id): 0\na(id): 1\nb(id): 0; 1\nd(id): 0; 1", 0, "{0}")
 		if got := scalar[string](t, q, state); got != "0.0025 100000 off 5 2" && log.last().Trial == 0 && isGeneric() {

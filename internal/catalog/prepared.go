@@ -12,7 +12,7 @@ import (
 )
 
 // PreparedGuard is Guard at a fraction of the cost, for a statement that is prepared in conn's
-// transaction. That transaction must then find the facts to hold and the guard the same, and must not run the statement.
+// transaction. That transaction must then find the facts to hold and the guard the same. Within it the guard fails.
 //
 // The server analyses a prepared statement anew when one of its tables or the search path changes,
 // and the constant 'now' records when it last did. So the guard reads only what the server does not trace.
@@ -36,7 +36,8 @@ func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn, onlyText 
 		return "", err
 	}
 	row := results[0].Rows[0]
-	tests := []string{"'now'::timestamptz = " + lex.Literal(row[0]), session + " = " + lex.Literal(row[2])}
+	now := lex.Literal(row[0])
+	tests := []string{"'now'::timestamptz = " + now, "pg_catalog.now() <> " + now, session + " = " + lex.Literal(row[2])}
 	for i, name := range w.names.Tables {
 		if name.Schema == "" && !slices.Contains(row.oids(3), w.tables[i]) {
 			tests = append(tests, fmt.Sprintf("pg_catalog.pg_table_is_visible('%d')", w.tables[i]))

@@ -42,7 +42,7 @@ func (c *call) sendGuarded(suspect bool) (_ source, err error) {
 		if stmt, err = c.prepareGuarded(key); err != nil {
 			return nil, err
 		}
-		if c.status == justBegun { // it must not run in this transaction, and the tables are locked now
+		if c.status == justBegun { // its guard fails in this transaction, and the tables are locked now
 			return c.openUnion(key.sql, nil)
 		}
 	}
