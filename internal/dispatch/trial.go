@@ -16,8 +16,9 @@ const (
 	maxPlanning = time.Second
 	// A shorter statement_timeout than minTimeout could strike any statement on a busy server.
 	minTimeout = 5 * time.Millisecond
-	// A rival that is quick runs up to maxRuns times, since one short time says little.
-	maxRuns = 5
+	// A rival runs up to maxRuns times within maxRepeating, since one short time says little.
+	maxRuns      = 5
+	maxRepeating = 20 * time.Millisecond
 	// Planning is worth repeating for each call's arguments if the run takes replanFactor times as long.
 	replanFactor = 20
 )
@@ -88,13 +89,11 @@ func (r *race) measure(planningLimit time.Duration) error {
 			return err
 		}
 	}
-	if r.Fresh == nil || r.planning > r.limit() || r.Running && r.planningIsSlight() {
+	if r.Fresh == nil || r.planning > r.limit() || r.Hopeless(r.planning) {
 		return nil
 	}
 	return r.contain(func() error { return r.time(r.Fresh, r.Fresh.Unguarded(), nil) })
 }
-
-func (r *race) planningIsSlight() bool { return r.planning > 0 && replanFactor*r.planning < r.Limit }
 
 // limit returns the time to beat.
 func (r *race) limit() time.Duration { return cmp.Or(r.Took, r.Limit) }
@@ -118,7 +117,7 @@ func (r *race) timeKept(key preparedKey, planningLimit time.Duration) error {
 	if r.planning, err = r.run(r.Kept, sql, stmt); !errors.Is(err, errStale) {
 		return err
 	}
-	if r.planningIsSlight() && (r.Fresh != nil || r.Running) {
+	if r.Hopeless(r.planning) || r.Fresh != nil && replanFactor*r.planning < r.Limit {
 		return nil
 	}
 	return r.time(r.Kept, sql, stmt)
@@ -135,7 +134,7 @@ func (r *race) time(p *planner.Plan, sql string, stmt prepared) (err error) {
 		return err
 	}
 	var took, spent time.Duration
-	for n := 0; n < maxRuns && spent+took < timeout; n++ {
+	for n := 0; n < maxRuns && spent+took < min(timeout, maxRepeating); n++ {
 		took, err = r.run(p, sql, stmt)
 		if err != nil {
 			return err

@@ -29,8 +29,8 @@ type Trial struct {
 	Kept, Fresh *Plan
 	// Limit is how long the statement takes so far. A rival that takes longer has lost.
 	Limit time.Duration
-	// Running is set if the rival is the plan that calls run, so that only its other form is news.
-	Running bool
+	// Known, unless 0, is how long a call has taken with the rival. All it can gain on that is the planning.
+	Known time.Duration
 
 	// Best is the quicker of the two forms, or nil if neither has finished, and Took is its time.
 	Best *Plan
@@ -40,6 +40,15 @@ type Trial struct {
 
 	candidate plan.Strategy
 	contest   *contest
+}
+
+// Hopeless reports whether the rival would lose even if it were spared some planning.
+func (t *Trial) Hopeless(planning time.Duration) bool {
+	return planning > 0 && !beats(t.Known-planning, t.Limit, margin)
+}
+
+func beats(rival, champion time.Duration, lead float64) bool {
+	return float64(rival) <= (1-lead)*float64(champion)
 }
 
 // A contest lets real times correct auto's choice. In a round, each rival has
@@ -54,7 +63,7 @@ type contest struct {
 	// spent is the time of all runs, and tried that of all trials.
 	spent, tried     time.Duration
 	calls, nextRound int
-	waiting          []plan.Strategy
+	waiting          []Trial
 	// appealed is set once a champion of this round has been given a second trial.
 	appealed bool
 }
@@ -77,11 +86,11 @@ func (v verdict) String() string {
 func (c *contest) next(candidates []plan.Strategy) *Trial {
 	if len(c.waiting) == 0 && c.last > 0 && c.calls >= c.nextRound {
 		if c.last < quick {
-			c.waiting = append(c.waiting, c.champion.candidate)
+			c.waiting = append(c.waiting, Trial{candidate: c.champion.candidate})
 		}
 		for _, candidate := range candidates {
 			if candidate != c.champion.candidate {
-				c.waiting = append(c.waiting, candidate)
+				c.waiting = append(c.waiting, Trial{candidate: candidate})
 			}
 		}
 		c.nextRound, c.timed, c.appealed = max(secondRound, c.calls*roundFactor), 0, false
@@ -89,9 +98,12 @@ func (c *contest) next(candidates []plan.Strategy) *Trial {
 	if len(c.waiting) == 0 || c.tried > c.spent {
 		return nil
 	}
-	rival := c.waiting[0]
+	t := c.waiting[0]
 	c.waiting = c.waiting[1:]
-	return &Trial{candidate: rival, contest: c, Limit: c.best(), Running: rival == c.champion.candidate}
+	if t.contest, t.Limit = c, c.best(); t.candidate == c.champion.candidate {
+		t.Known = t.Limit
+	}
+	return &t
 }
 
 // wantsTime reports whether the next call may have a trial.
@@ -126,7 +138,7 @@ func (c *contest) judge(t *Trial) {
 	if c.champion.candidate == plan.Client && t.candidate != plan.Client {
 		lead = clientMargin
 	}
-	if t.Best == nil || float64(t.Took) > (1-lead)*float64(best) {
+	if t.Best == nil || !beats(t.Took, best, lead) {
 		return
 	}
 	winner := verdict{candidate: t.candidate, replan: t.Best.Replan, generic: t.Best.Generic}
@@ -134,7 +146,11 @@ func (c *contest) judge(t *Trial) {
 		return
 	}
 	if winner.candidate != c.champion.candidate && !c.appealed && (c.timed == 0 || best < quick) {
-		c.waiting, c.appealed = append(c.waiting, c.champion.candidate), true
+		appeal := Trial{candidate: c.champion.candidate}
+		if best >= slow { // too long for a busy moment to explain
+			appeal.Known = best
+		}
+		c.waiting, c.appealed = append(c.waiting, appeal), true
 	}
 	winner.reason = fmt.Sprintf("in a trial, %s took %.3g ms against %.3g ms for %s", winner, 1000*t.Took.Seconds(), 1000*best.Seconds(), c.champion)
 	c.champion, c.timed = winner, t.Took

@@ -76,3 +76,12 @@ func TestTrialsWaitUntilTheCallsHavePaidForThem(t *testing.T) {
 		t.Errorf("got trials %q", trials)
 	}
 }
+
+func TestASlowChampionAppealsOnlyForItsPlanning(t *testing.T) {
+	var c contest
+	play(&c, 3, map[plan.Strategy]time.Duration{plan.Client: 200, plan.Descent: 500, plan.Passes: 900}, 0)
+	appeal := c.next(plan.Candidates())
+	if appeal.candidate != plan.Descent || !appeal.Hopeless(100*time.Millisecond) || appeal.Hopeless(400*time.Millisecond) {
+		t.Errorf("got %+v, want the descent to run again only if planning took over 300 of its 500 ms", appeal)
+	}
+}
