@@ -59,11 +59,6 @@ func (in input) reduced(other input, on []*query.Cond) input {
 	return in.filtered("EXISTS (" + in.partners(other, on) + ")")
 }
 
-// reducedByProbe is reduced in a form that the server cannot turn into a join, and so evaluates for each row.
-func (in input) reducedByProbe(other input, on []*query.Cond) input {
-	return in.filtered("EXISTS (" + in.partners(other, on) + " OFFSET 0)")
-}
-
 // reducedByHash is reduced for equalities, in a form that the server answers from one hash table.
 func (in input) reducedByHash(other input, on []*query.Cond) input {
 	var ours, theirs []string

@@ -97,8 +97,6 @@ func (w *writer) semijoin(form optimize.Form, in, other input, on []*query.Cond)
 	switch form {
 	case optimize.Exists:
 		return in.reduced(other, on)
-	case optimize.Probe:
-		return in.reducedByProbe(other, on)
 	case optimize.Hash:
 		return in.reducedByHash(other, on)
 	case optimize.Scan:

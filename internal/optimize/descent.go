@@ -194,6 +194,9 @@ func hasSubquery(j *query.Join) bool {
 	return slices.ContainsFunc(j.On, func(c *query.Cond) bool { return c.Subquery })
 }
 
+// maxHashedRows bounds a hash table of keys, which cannot spill.
+const maxHashedRows = 1_000_000
+
 // hashing estimates putting the keys of some rows in a hash table, and looking up those of others.
 func hashing(stored, sought flow) float64 {
 	if stored.rows > maxHashedRows {

@@ -63,7 +63,6 @@ func Semijoin(q *query.Query, estimates *plan.Estimates) Choice {
 //
 //   - It folds neighbours where one join costs less than two passes, perhaps all of them.
 //   - It repeats a reduction where few of its rows are asked about.
-//   - It has the server look up a first partner where each row has very many.
 //   - It gives each set a tree of its own where the steps to share would be large.
 //     The server has no statistics of a step, and cannot read one in parallel.
 //

@@ -1,6 +1,7 @@
 package optimize
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/resultdb-go/resultdb/internal/block"
@@ -33,13 +34,22 @@ func (z *optimizer) passes(o *block.Optional, above *anchors, free bool) (*Tree,
 	shape := m.search(func(t *semijoin.Tree) float64 { return m.assess(t).cost }, alongKey)
 	t, a := m.newTree(shape), m.assess(shape)
 
+	// Beyond eight relations the server joins in the order of the text, so the child that leaves least comes first.
+	for _, f := range t.Folds {
+		left := func(child *Fold) float64 {
+			return m.reduced(f.size, a.fromBelow[slices.Index(t.Folds, child)], false).rows
+		}
+		slices.SortStableFunc(f.Children, func(a, b *Fold) int { return cmp.Compare(left(a), left(b)) })
+	}
+
 	// The forms depend on which rows come from a stored step at each point of the passes.
 	stored := map[*Fold]bool{nil: above != nil && above.stored}
 	for _, f := range t.Folds {
 		stored[f] = f.Initial == Stored
 	}
+	// Where the server expects a single row of a fold, it scans a step once for each row that there really is.
 	form := func(f, by *Fold, on []*query.Cond, partners query.RelSet) Form {
-		if stored[by] && hashable(on, f.Join.Rels, partners) && betterHashed(f.size, a.final[slices.Index(t.Folds, f)], on) {
+		if stored[by] && f.size.rows < 2 && hashable(on, f.Join.Rels, partners) {
 			return Hash
 		}
 		return Exists
@@ -50,12 +60,10 @@ func (z *optimizer) passes(o *block.Optional, above *anchors, free bool) (*Tree,
 			f.Reduced = storage(readAgain && !a.repeated[e.Child])
 			stored[f] = f.Reduced == Stored
 		}
-		if f.Up = Probe; !a.probed[e.Child] || stored[f] {
-			f.Up = form(f.Parent, f, f.On, f.Join.Rels)
-		}
+		f.Up = form(f.Parent, f, f.On, f.Join.Rels)
 	}
 	for _, f := range t.Down[1:] {
-		f.Down = Exists
+		f.Down = Exists // for now, so that it counts among its parent's readers
 	}
 	for _, f := range t.Down {
 		switch {
@@ -108,36 +116,20 @@ func (z *optimizer) cheapToRepeat(j *query.Join) bool {
 	return plain && j.Rels.Len() == 1 && z.Relations[rel].Table && (len(j.On) == 0 || e.Cost*perServerUnit < 10*perScan+e.Rows*perProbe/2)
 }
 
-// Below the first a scan gains little. Above the second the hash table, which cannot spill, grows large.
-const (
-	minHashedRows = 2000
-	maxHashedRows = 1_000_000
-)
-
-// betterHashed reports whether the server would go wrong in joining a fold with a step, of whose
-// values it knows nothing. Where it expects a single row of either, it scans the other for each row
-// there really is. And it looks the values up in an index one by one, even if they cover much of the table.
-func betterHashed(size, final flow, on []*query.Cond) bool {
-	coversMuch := final.rows*perProbe > size.total*2*perHashedRow
-	return size.rows < 2 || coversMuch && len(on) == 1 && final.rels.Len() == 1 && minHashedRows < final.rows && final.rows < maxHashedRows
-}
-
 // An assessment is the estimate for a tree's two passes, with the choices that it rests on. Its slices are by fold.
 type assessment struct {
-	cost  float64
-	final []flow
+	cost             float64
+	fromBelow, final []flow
 	// repeated is set for a fold whose reduction from below is cheaper to repeat,
 	// for the few rows that are asked about, than to compute in full and share.
 	repeated []bool
-	// probed is set for a fold with so many rows for each of its parent's that looking up the first beats a scan.
-	probed []bool
 }
 
 // assess estimates a tree's two passes.
 func (m *model) assess(t *semijoin.Tree) assessment {
 	n := len(t.Folds)
 	fromBelow, final := m.remaining(t)
-	a := assessment{final: final, repeated: make([]bool, n), probed: make([]bool, n)}
+	a := assessment{fromBelow: fromBelow, final: final, repeated: make([]bool, n)}
 	up, down := m.passes(t)
 	if m.access == nil {
 		m.estimateAccess(t, a.final)
@@ -174,11 +166,9 @@ func (m *model) assess(t *semijoin.Tree) assessment {
 		} else if again[c] {
 			a.cost += asked[c]
 		}
-		// To find a first partner, the server reads on only past the rows that fail. It prices
-		// a probe for every row of the parent, filtered or not, and compiles what looks costly.
+		// To find a first partner, the server reads on only past the rows that fail.
 		if below := fromBelow[c]; below.rels.Len() == 1 && below.rows > 0 {
 			perParent := float64(scans[c]) * perProbe * below.total / below.rows
-			a.probed[c] = m.free && asked[c] > max(heavyCost, 4*perParent*m.fold(t.Folds[e.Parent]).total) && m.indexed(e, below.rels)
 			asked[c] = min(asked[c], float64(scans[c])*perScan+a.final[e.Parent].rows*perParent)
 		}
 		asked[e.Parent], whole[e.Parent], scans[e.Parent] = asked[e.Parent]+asked[c], whole[e.Parent]+whole[c], scans[e.Parent]+scans[c]
@@ -191,11 +181,6 @@ func (m *model) assess(t *semijoin.Tree) assessment {
 		a.cost += m.merging(f)
 	}
 	return a
-}
-
-// indexed reports whether an index of the child, which is rels, finds the partners along an edge.
-func (m *model) indexed(e semijoin.Edge, rels query.RelSet) bool {
-	return len(e.Links) == 1 && e.Links[0] < len(m.g.Classes) && m.Column(block.MembersIn(m.g.Classes[e.Links[0]], rels)[0]).Indexed
 }
 
 // estimateAccess sets what it costs to read each relation once, by a scan or by

@@ -17,9 +17,7 @@ func Selective(q *query.Query, estimates *plan.Estimates) bool {
 			share *= e.Rows / e.Total
 		}
 	}
-	return share*perProbe < 2*perHashedRow || slices.ContainsFunc(q.From.On, func(c *query.Cond) bool {
-		return c.Fixes != nil && q.Identifies(c.Fixes.Rel, func(a query.Attr) bool { return a == c.Fixes.Attr })
-	})
+	return share*perProbe < 2*perHashedRow || slices.ContainsFunc(q.From.Rels.List(), func(rel int) bool { return hasOneRow(q, rel) })
 }
 
 // fewRows is about as many rows as it takes for their repeats to cost more than one more set does.

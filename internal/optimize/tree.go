@@ -50,7 +50,6 @@ type Form int
 const (
 	Skip    Form = iota // it would remove no row
 	Exists              // as the server sees fit
-	Probe               // look up a first partner for each row
 	Hash                // put all partners in one hash table
 	Scan                // the same, but read no row if there are no partners
 	Keys                // search an index for an array of the partners' keys
