@@ -31,6 +31,8 @@ CREATE TABLE unindexed AS TABLE line;
 CREATE TABLE ancestor (LIKE line INCLUDING ALL);
 CREATE TABLE offspring () INHERITS (ancestor);
 INSERT INTO offspring TABLE line;
+CREATE TABLE coarse AS SELECT id, id % 10 AS sale FROM line;
+CREATE INDEX ON coarse (sale);
 CREATE VIEW viewed AS TABLE line;
 CREATE TABLE secured (LIKE line INCLUDING ALL);
 INSERT INTO secured TABLE line;
@@ -39,7 +41,7 @@ CREATE TABLE divided (LIKE line INCLUDING ALL) PARTITION BY RANGE (id);
 CREATE TABLE divided_low  PARTITION OF divided FOR VALUES FROM (0) TO (20000);
 CREATE TABLE divided_high PARTITION OF divided DEFAULT;
 INSERT INTO divided TABLE line;
-ANALYZE divided, secured, buyer, sale, line, goods, unindexed, ancestor, offspring`
+ANALYZE coarse, divided, secured, buyer, sale, line, goods, unindexed, ancestor, offspring`
 
 func TestHowADescentFindsRows(t *testing.T) {
 	db := open(t, "postgres", sales)
@@ -63,6 +65,7 @@ func TestHowADescentFindsRows(t *testing.T) {
 		{"row-level security", left, "secured", "by a lookup", "l.sale = ANY", []int64{4, 40, 78}},
 		{"a lateral is computed once for each value", `SELECT RESULTDB b.id, x.n FROM buyer b
 			LEFT JOIN LATERAL (SELECT count(*) AS n FROM line WHERE goods = b.town + 2) x ON true WHERE b.town = 1`, "", "SELECT DISTINCT rdb_b.town", "= ANY", []int64{4, 1}},
+		{"a column with few values", "SELECT RESULTDB b.id, l.id FROM buyer b JOIN @ l ON l.sale = b.town WHERE b.id = 3", "coarse", "by a lookup", "= ANY", []int64{1, 4000}},
 		{"a view", left, "viewed", "by a lookup", "l.sale = ANY", []int64{4, 40, 78}},
 		{"partitions", left, "divided", "by a lookup", "l.sale = ANY", []int64{4, 40, 78}},
 	} {

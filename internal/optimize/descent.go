@@ -151,9 +151,10 @@ func (m *model) reach(f *Fold, rows flow) (form Form, cost float64) {
 	form, cost = Scan, m.scanAll(f.size.rels)+hashing(rows, f.size)
 	p := m.pair(rows, f.size)
 	keys := rows.values(p.left)
-	if perKey := m.rowsPerKey(f, rows); perKey > 0 {
-		if c := 2*perScan + rows.rows*perStoredRow + keys*perArrayKey + keys*min(1, p.right/p.left)*perKey*perFetchedRow; c < 2*cost {
-			return Keys, min(c, cost) // it is never much worse than a scan, and far better if the keys are fewer than expected
+	if byIndex, values := m.indexForm(f, rows); byIndex != Skip {
+		found := keys * min(1, p.right/p.left) * f.size.total / values
+		if c := 2*perScan + rows.rows*perStoredRow + keys*perArrayKey + found*perFetchedRow; c < 2*cost {
+			return byIndex, min(c, cost) // it is never much worse than a scan, and far better if the keys are fewer than expected
 		}
 	} else if f.Initial == InPlace && f.size.rels.Len() == 1 {
 		var columns []query.Attr
@@ -169,25 +170,32 @@ func (m *model) reach(f *Fold, rows flow) (form Form, cost float64) {
 }
 
 const (
-	// From minKeyedRows rows and minKeyValues distinct values on, the server prefers an index for an array of keys.
-	minKeyedRows = 2000
-	minKeyValues = 300
+	// In a table of minIndexedRows, the server prefers an index for one key if the column
+	// has minValuesForOne distinct values, and for an array of keys if it has minValuesForArray.
+	minIndexedRows    = 2000
+	minValuesForOne   = 4
+	minValuesForArray = 300
 	// Up to maxListedKeys, it does no great harm if it compares each row with each key instead.
 	maxListedKeys = 1000
 )
 
-// rowsPerKey returns how many rows of a table its index has for the key of one of some rows,
-// or 0 unless the server is sure to use that index. A subquery in a filter is a join to it.
-func (m *model) rowsPerKey(f *Fold, rows flow) float64 {
-	if len(f.On) != 1 || f.size.rels.Len() > 1 || f.Initial != InPlace || f.size.total < minKeyedRows || hasSubquery(f.Join) {
-		return 0
+// indexForm returns the form in which an index finds a table's rows for the keys of some others, or Skip,
+// and the number of distinct values in that index. A subquery in a filter is a join to the server, which may then take another way.
+//
+//	facts x ON x.topic_id = t.id WHERE t.name = 'budget'    takes a Lookup, since ten topics would have most of the facts
+func (m *model) indexForm(f *Fold, rows flow) (_ Form, values float64) {
+	if len(f.On) != 1 || f.size.rels.Len() > 1 || f.Initial != InPlace || f.size.total < minIndexedRows || hasSubquery(f.Join) {
+		return Skip, 0
 	}
 	own, _ := f.On[0].Sides(f.size.rels)
-	values := m.estimates.Distinct(own)
-	if !m.Relations[own.Rel].Plain() || !m.Column(own).Indexed || values < minKeyValues && rows.total > maxListedKeys {
-		return 0
+	switch values = m.estimates.Distinct(own); {
+	case !m.Relations[own.Rel].Plain() || !m.Column(own).Indexed:
+	case minValuesForOne <= values && values < minValuesForArray:
+		return Lookup, values
+	case values >= minValuesForArray || rows.total <= maxListedKeys:
+		return Keys, values
 	}
-	return f.size.total / values
+	return Skip, 0
 }
 
 func hasSubquery(j *query.Join) bool {
