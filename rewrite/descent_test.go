@@ -111,3 +111,12 @@ func explain(t *testing.T, db *sql.DB, text string) (plan string) {
 	}
 	return plan
 }
+
+// Of the 2,000 buyers only ten have rows in coarse. One that a filter picks is taken to be among them, and so not to be rare.
+func TestADescentExpectsAFilterToPickAKeyThatIsInUse(t *testing.T) {
+	db := open(t, "postgres", sales+"; CREATE INDEX ON coarse (id)")
+	q := bind(t, db, "SELECT RESULTDB l.id, g.id FROM buyer b JOIN coarse l ON l.sale = b.id JOIN goods g ON g.id = l.id WHERE b.id = 3 AND g.id < 300")
+	if outline := rewrite.Plan(q, plan.Descent, estimate(t, db, q)).Outline; outline[0] != "g" {
+		t.Errorf("got the tree %q, want it to start at g", outline)
+	}
+}

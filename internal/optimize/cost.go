@@ -138,13 +138,14 @@ func (m *model) fold(fold semijoin.Fold) flow {
 // other has been reduced by f before, so that all its values are among f's.
 func (m *model) reduced(f, other flow, correlated bool) flow {
 	p := m.pair(f, other)
-	// If f uses 5 of a lookup table's 100 rows, the one that a filter picks may be any of the 100,
-	// or one of the 5, since people ask for what there is. The truth is taken to lie between.
-	among := math.Sqrt(p.left * max(p.left, p.right))
+	keys := other.values(p.right)
+	// Say that f uses 5 of 100 topics, and a filter picks one. The server expects that to keep a hundredth
+	// of f, but people ask for what there is. If the server is right after all, the flat query starts there.
+	share := max(keys/max(p.left, p.right), min(1, keys)/p.left)
 	if correlated {
-		among = f.values(p.left)
+		share = keys / max(f.values(p.left), math.SmallestNonzeroFloat32)
 	}
-	f.rows *= min(1, other.values(p.right)/max(among, math.SmallestNonzeroFloat32))
+	f.rows *= min(1, share)
 	return f
 }
 

@@ -149,10 +149,9 @@ func (m *model) reach(f *Fold, rows flow) (form Form, cost float64) {
 		return Skip, math.Inf(1)
 	}
 	form, cost = Scan, m.scanAll(f.size.rels)+hashing(rows, f.size)
-	p := m.pair(rows, f.size)
-	keys := rows.values(p.left)
-	if byIndex, values := m.indexForm(f, rows); byIndex != Skip {
-		found := keys * min(1, p.right/p.left) * f.size.total / values
+	keys := rows.values(m.pair(rows, f.size).left)
+	if byIndex := m.indexForm(f, rows); byIndex != Skip {
+		found := m.reduced(flow{rels: f.size.rels, rows: f.size.total, total: f.size.total}, rows, false).rows // before its filters
 		if c := 2*perScan + rows.rows*perStoredRow + keys*perArrayKey + found*perFetchedRow; c < 2*cost {
 			return byIndex, min(c, cost) // it is never much worse than a scan, and far better if the keys are fewer than expected
 		}
@@ -179,23 +178,23 @@ const (
 	maxListedKeys = 1000
 )
 
-// indexForm returns the form in which an index finds a table's rows for the keys of some others, or Skip,
-// and the number of distinct values in that index. A subquery in a filter is a join to the server, which may then take another way.
+// indexForm returns the form in which an index finds a table's rows for the keys of some others, or Skip.
+// A subquery in a filter is a join to the server, which may then take another way.
 //
 //	facts x ON x.topic_id = t.id WHERE t.name = 'budget'    takes a Lookup, since ten topics would have most of the facts
-func (m *model) indexForm(f *Fold, rows flow) (_ Form, values float64) {
+func (m *model) indexForm(f *Fold, rows flow) Form {
 	if len(f.On) != 1 || f.size.rels.Len() > 1 || f.Initial != InPlace || f.size.total < minIndexedRows || hasSubquery(f.Join) {
-		return Skip, 0
+		return Skip
 	}
 	own, _ := f.On[0].Sides(f.size.rels)
-	switch values = m.estimates.Distinct(own); {
+	switch values := m.estimates.Distinct(own); {
 	case !m.Relations[own.Rel].Plain() || !m.Column(own).Indexed:
 	case minValuesForOne <= values && values < minValuesForArray:
-		return Lookup, values
+		return Lookup
 	case values >= minValuesForArray || rows.total <= maxListedKeys:
-		return Keys, values
+		return Keys
 	}
-	return Skip, 0
+	return Skip
 }
 
 func hasSubquery(j *query.Join) bool {
