@@ -123,6 +123,22 @@ func (b *binder) compare(cond *query.Cond, left, right query.Expr) {
 	}
 }
 
+// mayMixCollations reports whether a condition may compare strings of two collations, of which one is nondeterministic.
+// In a semi-join the server removes one side's duplicates by that side's collation, and so repeats or loses rows.
+//
+//	t.name = f.caseless_name    finds each row of f twice, if t has 'a' and 'A'
+func (b *binder) mayMixCollations(cond *query.Cond) bool {
+	if !b.facts.Nondeterministic || cond.Rels.Len() < 2 {
+		return false
+	}
+	mayBeString := func(t catalog.Type) bool { return t.OID == 0 || t.Collation != 0 }
+	if cond.Equal != nil {
+		left, right := b.q.Column(cond.Equal[0]).Type, b.q.Column(cond.Equal[1]).Type
+		return mayBeString(left) && mayBeString(right) && (left.OID == 0 || left.Collation != right.Collation)
+	}
+	return slices.ContainsFunc(cond.Refs, func(ref query.Ref) bool { return mayBeString(b.q.Column(ref.Attr).Type) })
+}
+
 // columnBehind returns the column that a reference stands for. That USING has
 // widened an integer makes no difference to =.
 func columnBehind(value query.Expr) (query.Attr, bool) {

@@ -226,6 +226,11 @@ func (b *binder) bindFrom() {
 	if where := b.Tree.GetWhereClause(); where != nil {
 		root.On = append(root.On, b.conds(b.Clauses.Where, where)...)
 	}
+	for _, cond := range root.Conds() {
+		if b.mayMixCollations(cond) {
+			b.needFlat(cond.Render(b.q.InPlace), "its sides may differ in which strings they find equal")
+		}
+	}
 	b.q.From = root
 	b.q.SimplifyOuterJoins()
 	for _, r := range b.relations {

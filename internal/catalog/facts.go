@@ -42,6 +42,8 @@ type Facts struct {
 	Operators map[string]Operator
 	// CustomEquality is set if = may have been redefined for built-in types.
 	CustomEquality bool
+	// Nondeterministic is set if the statement may meet a collation under which different strings are equal.
+	Nondeterministic bool
 	// BackslashEscapes is set if standard_conforming_strings is off.
 	BackslashEscapes bool
 	// Pages is the size of the tables as of their last ANALYZE. The facts cease to hold when it has about trebled.

@@ -113,6 +113,11 @@ func (n *node) hasOtherCollation() bool {
 	return other(n.dataType.collation) || slices.ContainsFunc(n.table.Columns, func(c Column) bool { return other(c.Type.Collation) })
 }
 
+// mayBeNondeterministic knows the collations of columns. Of a domain's it knows only whether it is built in.
+func (n *node) mayBeNondeterministic() bool {
+	return !n.dataType.collation.builtIn() || slices.ContainsFunc(n.table.Columns, func(c Column) bool { return c.Type.Collation != 0 && !c.Type.Bytewise })
+}
+
 // A graph holds the nodes of one statement.
 type graph map[object]*node
 

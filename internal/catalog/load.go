@@ -66,6 +66,7 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 	f := &Facts{
 		Tables: map[Name]*Table{}, Functions: g.functions(s.names.Functions), Operators: map[string]Operator{},
 		BackslashEscapes: s.backslashEscapes, types: typeFacts{}, otherCollation: len(s.names.Collations) > 0,
+		Nondeterministic: slices.ContainsFunc(s.names.Collations, func(name string) bool { return name != `"C"` }),
 	}
 	for i, o := range objects(relation, s.tables) {
 		table := g[o].table
@@ -85,6 +86,7 @@ func (c *Cache) Load(ctx context.Context, conn *backend.Conn, s *Session) (*Fact
 			f.types[parseOID(n.key)] = n.dataType
 		}
 		f.otherCollation = f.otherCollation || n.hasOtherCollation()
+		f.Nondeterministic = f.Nondeterministic || n.mayBeNondeterministic()
 	}
 	f.Watch = newWatch(s, nodes)
 	evaluated, _ := g.walk(named, (*node).evaluates)
