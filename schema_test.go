@@ -16,6 +16,12 @@ var changes = []struct{ name, setup, query, change, want string }{
 		change: "ALTER TABLE prize ADD year int DEFAULT 2000", want: "prize(author_id name year): 3 gold 2000\nauthor(id): 3",
 	},
 	{
+		name:   "a label that a function's column is compared with, under the name of a text column",
+		setup:  "CREATE TYPE tone AS ENUM ('dry', 'warm'); CREATE TABLE voice AS SELECT 1 AS id, '' AS tag, '{dry}'::tone[] AS tones",
+		query:  "SELECT RESULTDB v.id FROM voice v WHERE NOT EXISTS (SELECT FROM unnest(v.tones) tag WHERE tag = 'dry')",
+		change: "ALTER TYPE tone RENAME VALUE 'dry' TO 'wry'; ALTER TYPE tone RENAME VALUE 'warm' TO 'dry'", want: "voice(id): 1",
+	},
+	{
 		name: "a dropped column", query: "SELECT RESULTDB p.*, a.id FROM prize p JOIN author a ON a.id = p.author_id",
 		change: "ALTER TABLE prize DROP name", want: "prize(author_id): 1; 3\nauthor(id): 1; 3",
 	},

@@ -184,7 +184,9 @@ func (b *binder) reference(ref *pg.ColumnRef, s *scope) {
 	} else if ref == b.labelling {
 		n.immovable = "a subquery's column is named after one of the outer query"
 	}
-	b.values[ref] = n.value
+	if !t.maybeShadowed { // or its type could be any
+		b.values[ref] = n.value
+	}
 	b.notes = append(b.notes, n)
 }
 

@@ -59,7 +59,7 @@ type Query struct {
 	Volatile bool
 	// HasClockLiteral is set if a constant such as 'today' is fixed when the server reads it.
 	HasClockLiteral bool
-	// OnlyTextConstants is set if no setting can change how the server reads the constants.
+	// OnlyTextConstants is set if no setting, cast or enum label can change how the server reads the constants.
 	OnlyTextConstants bool
 	// HasShieldedParameter is set if a plan for all arguments might fail for some, where one for just those does not.
 	HasShieldedParameter bool
