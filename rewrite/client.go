@@ -18,7 +18,7 @@ import (
 const maxClientColumns = 1600
 
 // client sends the flat query, and has the driver deal its rows into sets. Where
-// little repeats, nothing is faster. The LIMIT ends a result that is too large for that.
+// little repeats, nothing is faster. Unless keys leave only one row, a LIMIT ends a result that is too large for that.
 //
 //	SELECT p.name, l.name FROM professors p, give g, lectures l WHERE … LIMIT 1000001
 func client(w *writer) (obstacle string) {

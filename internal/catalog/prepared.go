@@ -12,10 +12,11 @@ import (
 )
 
 // PreparedGuard is Guard at a fraction of the cost, for a statement that is prepared in conn's
-// transaction. That transaction must then find the facts to hold and the guard the same. Within it the guard fails.
+// transaction. After preparing, the caller must check the facts, and write the guard again to see that it is the same.
 //
 // The server analyses a prepared statement anew when one of its tables or the search path changes,
 // and the constant 'now' records when it last did. So the guard reads only what the server does not trace.
+// Within one transaction 'now' does not change, so in the one that prepares the statement the guard fails.
 // With onlyText, the statement's constants are all read as text, so it leaves out the settings, casts and enum labels.
 func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn, onlyText bool) (string, error) {
 	// A name without a schema stands for the same table as long as none hides that, which is quicker to test than to look it up.
@@ -52,8 +53,8 @@ func (w *Watch) PreparedGuard(ctx context.Context, conn *backend.Conn, onlyText 
 	return strings.Join(tests, "\n    AND "), nil
 }
 
-// inFirstSchema returns an expression for the OIDs of the tables that are in the search path's first schema, after pg_catalog.
-// Nothing can hide those while the path stays, and a session's first temporary table changes it.
+// inFirstSchema returns an expression for the OIDs of the tables in the search path's first schema, not counting pg_catalog.
+// No user's table can hide those while the path stays, and a session's first temporary table changes it.
 func (w *Watch) inFirstSchema() string {
 	var names []string
 	for _, name := range w.names.Tables {

@@ -23,7 +23,7 @@ const (
 
 // preparePlan prepares the call's plan with a guard, which may be empty. The call must be in a transaction.
 func (c *call) preparePlan(key preparedKey, guard string) (prepared, error) {
-	if c.plan.Generic && guard == "" { // any other fails in this transaction anyway
+	if c.plan.Generic && guard == "" { // a prepared guard fails in this transaction anyway
 		guard = notPlanOnly
 	}
 	stmt, err := c.conn.prepared.prepare(c.ctx, c.conn.base, key, c.plan.Statement(guard))

@@ -181,7 +181,7 @@ const (
 // indexForm returns the form in which an index finds a table's rows for the keys of some others, or Skip.
 // A subquery in a filter is a join to the server, which may then take another way.
 //
-//	facts x ON x.topic_id = t.id WHERE t.name = 'budget'    takes a Lookup, since ten topics would have most of the facts
+//	facts x ON x.topic_id = t.id WHERE t.name = 'budget'    takes a Lookup. The server would expect ten topics in an array, and scan all facts
 func (m *model) indexForm(f *Fold, rows flow) Form {
 	if len(f.On) != 1 || f.size.rels.Len() > 1 || f.Initial != InPlace || f.size.total < minIndexedRows || hasSubquery(f.Join) {
 		return Skip

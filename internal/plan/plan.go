@@ -120,7 +120,7 @@ func (p *Plan) Statement(guard string) string {
 }
 
 // union returns the header and the rows. One branch with a LIMIT keeps the
-// server from running the branches in parallel, which would mix their rows.
+// server from running the branches in parallel, which would mix their rows. A single flat row needs none.
 func (p *Plan) union() string {
 	if p.Deal != nil {
 		return "SELECT NULL" + strings.Repeat(", NULL", p.Width-1) + "\nUNION ALL (" + p.sets[0].SQL + ")"
