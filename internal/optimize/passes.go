@@ -47,9 +47,8 @@ func (z *optimizer) passes(o *block.Optional, above *anchors, free bool) (*Tree,
 	for _, f := range t.Folds {
 		stored[f] = f.Initial == Stored
 	}
-	// Where the server expects a single row of a fold, it scans a step once for each row that there really is.
 	form := func(f, by *Fold, on []*query.Cond, partners query.RelSet) Form {
-		if stored[by] && f.size.rows < 2 && hashable(on, f.Join.Rels, partners) {
+		if stored[by] && hashable(on, f.Join.Rels, partners) && betterHashed(f.size, a.final[slices.Index(t.Folds, f)], on) {
 			return Hash
 		}
 		return Exists
@@ -114,6 +113,17 @@ func (z *optimizer) cheapToRepeat(j *query.Join) bool {
 	// The estimate covers neither the subqueries that the rewrite adds, nor the parsing of a long IN list.
 	plain := !slices.ContainsFunc(j.On, func(c *query.Cond) bool { return c.Subquery || len(c.Text) > maxRepeatedText })
 	return plain && j.Rels.Len() == 1 && z.Relations[rel].Table && (len(j.On) == 0 || e.Cost*perServerUnit < 10*perScan+e.Rows*perProbe/2)
+}
+
+// Below minHashedRows a scan gains little.
+const minHashedRows = 2000
+
+// betterHashed reports whether the server would go wrong in joining a fold with a step, of whose
+// values it knows nothing. Where it expects a single row of either, it scans the other for each row
+// there really is. And it looks the values up in an index one by one, even if they cover much of the table.
+func betterHashed(size, final flow, on []*query.Cond) bool {
+	coversMuch := final.rows*perProbe > size.total*2*perHashedRow
+	return size.rows < 2 || coversMuch && len(on) == 1 && final.rels.Len() == 1 && minHashedRows < final.rows && final.rows < maxHashedRows
 }
 
 // An assessment is the estimate for a tree's two passes, with the choices that it rests on. Its slices are by fold.
