@@ -7,7 +7,7 @@ import (
 )
 
 // Children calls visit for each node directly below node, but for constants.
-// It goes by the fields of the Go structs, as protobuf's own reflection takes five times as long.
+// It goes by the fields of the Go structs, as protobuf's own reflection would take a fifth of the client's time in a first call.
 func Children(node proto.Message, visit func(proto.Message)) {
 	if wrapper, ok := node.(*Node); !ok || wrapper.GetAConst() == nil {
 		visitFields(reflect.ValueOf(node), visit)
